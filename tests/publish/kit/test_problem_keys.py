@@ -131,7 +131,7 @@ def week3(v):
     treated, controls = (
         np.repeat([0, v.winter], [v.even, late]) for late in (v.late_treated, v.late_controls)
     )
-    found = twna.estimate(v.waves, dict(zip(v.groups, v.q, strict=True)), wave="wave")
+    found = twna.estimate(v.depot, dict(zip(v.groups, v.q, strict=True)), wave="wave")
     return {
         "headrooms": [headroom(v.records), headroom(v.records.sort_values("outcome")[:-1])],
         "discarded": [pilot.x, v.c / pilot.x],

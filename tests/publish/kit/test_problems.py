@@ -108,7 +108,7 @@ def test_the_key_page_has_every_answer_and_the_full_rubric(kit, sheets):
         body = page[page.index("<main>") : page.index("</main>")]
         assert not re.search(r"src=|href=|\$", body)
         assert all(f">{number(x)}</td>" in body for q in sheet.questions for x in q.right)
-        assert all(f"<strong>{row[1]}.</strong>" in body for row in sheet.parts[-1].rubric)
+        assert all(f"<strong>{row[1]}</strong>" in body for row in sheet.parts[-1].rubric)
 
 
 def failures(notebook):
@@ -156,9 +156,16 @@ def test_the_round_trip_through_nbgrader(kit, sheets):
     def submit(student, week, answers, right):
         folder = course / "submitted" / student / week
         folder.mkdir(parents=True)
-        nbformat.write(answered(read(kit / "students", week), answers), folder / f"{week}.ipynb")
-        questions = sheets[week].questions
-        expected[student, week] = {q.name: q.points * (q.name in right) for q in questions}
+        notebook, sheet = answered(read(kit / "students", week), answers), sheets[week]
+        marks = expected[student, week] = {
+            q.name: q.points * (q.name in right) for q in sheet.questions
+        }
+        # A written answer waits for the teacher, and a blank one gets nothing.
+        judgement = sheet.parts[-1]
+        marks[judgement.name] = None if answers else 0
+        if answers:
+            cell(notebook, judgement.name).source = judgement.model
+        nbformat.write(notebook, folder / f"{week}.ipynb")
 
     for week, sheet in sheets.items():
         key = {question.name: question.solution for question in sheet.questions}
@@ -174,8 +181,7 @@ def test_the_round_trip_through_nbgrader(kit, sheets):
     with Gradebook(f"sqlite:///{course / 'gradebook.db'}") as gradebook:
         for (student, week), marks in expected.items():
             grades = gradebook.find_submission_notebook(week, week, student).grades
-            unanswered = {sheets[week].parts[-1].name: 0}
-            assert {g.name: g.auto_score for g in grades} == marks | unanswered, (student, week)
+            assert {g.name: g.auto_score for g in grades} == marks, (student, week)
 
     nbgrader(course, "generate_feedback", "week1", "--student", "slips")
     feedback = (course / "feedback" / "slips" / "week1" / "week1.html").read_text("utf-8")

@@ -12,23 +12,29 @@ from twna.publish.kit.problems.sheet import TOLERANCES, Given, Judgement, Questi
 from twna.publish.kit.problems.wording import number, percent
 
 KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
+WRITE = "Double-click `YOUR ANSWER HERE` to write. The points are for:"
 HOW = """\
-**How to work.** The set has {points} points, and should take about two hours. Each problem stands \
-alone, so a gap or a slip in one need not cost you another.
+**How to work.** The set has {points} points, and should take about two hours. No problem needs the \
+answer to an earlier one, so a gap or a slip need not cost you twice.
 
 - Run the cells from the top. Where one says `YOUR CODE HERE`, put your answer in place of the \
 line that begins with `raise`. Use the name that the cell asks for, and leave the given values \
 as they are.
-- *With a pencil*, keep four significant figures as you work, and type in at least three: you \
-must be within {pencil}. *With code*, do not round: you must be within {code}.
+- *With a pencil*, keep four significant figures as you work, and type in at least three: each \
+must be within {pencil} of the right value. *With code*, do not round: the limit is {code}.
 - Write 5% as 0.05. Do not round a size to a whole number, unless the problem says so.
 - The cell under an answer checks only its form. Whether it is right is marked after you hand in.
-- To finish, restart the kernel and run every cell. Hand in `{name}.ipynb`, under that name."""
+- To finish, restart the kernel and run every cell; if the run stops at a gap, go on from the \
+next problem. Hand in `{name}.ipynb`, under that name."""
+
+
+def _points(count: int) -> str:
+    return f"{count} point{'s' * (count != 1)}"
 
 
 def terms(part: Question | Judgement) -> str:
     """The line under a question that says how it is marked."""
-    points = f"{part.points} point{'s' * (part.points != 1)}"
+    points = _points(part.points)
     if isinstance(part, Judgement):
         return f"*With judgement, {points}.*"
     way = "a pencil" if part.kind == "pencil" else "code"
@@ -36,11 +42,11 @@ def terms(part: Question | Judgement) -> str:
 
 
 def rubric(judgement: Judgement, *, full: bool) -> str:
-    """The table of criteria. Only the `full` one says what a right answer holds."""
-    rows = ["| Points | For |", "| ---: | :--- |"]
-    for points, public, private in judgement.rubric:
-        rows.append(f"| {points} | {f'**{public}.** {private}' if full else public} |")
-    return "\n".join(rows)
+    """The criteria. Only the `full` list says what a right answer holds."""
+    return "\n".join(
+        f"- **{public}** ({_points(points)}). {private if full else ''}".strip()
+        for points, public, private in judgement.rubric
+    )
 
 
 def _comment(text: str) -> str:
@@ -109,7 +115,7 @@ def _cells(sheet: Sheet) -> Iterator[nbformat.NotebookNode]:
                 yield _cell(new_code_cell, f"{part.name}-answer", _answer(part), solution=True)
                 yield _cell(new_code_cell, part.name, _test(part), points=part.points)
             case Judgement():
-                public = f"{terms(part)}\n\n{rubric(part, full=False)}"
+                public = f"{terms(part)} {WRITE}\n\n{rubric(part, full=False)}"
                 yield _cell(new_markdown_cell, f"{part.name}-terms", public)
                 yield new_code_cell("# Room for your calculations.", id=f"{part.name}-figures")
                 model = f"{part.model}\n\n{rubric(part, full=True)}"

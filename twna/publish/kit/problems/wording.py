@@ -9,7 +9,8 @@ import numpy as np
 
 
 def _listed(words: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+    comma = "; " if any("," in word for word in words) else ", "
+    return " and ".join(filter(None, [comma.join(words[:-1]), words[-1]]))
 
 
 def _rounded(value: float, figures: int) -> str:
@@ -23,7 +24,7 @@ def number(values: Any, figures: int = 4) -> str:
     """One number or several, in words.
 
     >>> number([12345.6, -0.012345, 2.5])
-    '12,346, −0.01235 and 2.5'
+    '12,346; −0.01235 and 2.5'
     """
     return _listed([_rounded(value, figures) for value in map(float, np.ravel(values))])
 
