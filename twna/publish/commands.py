@@ -15,6 +15,12 @@ parameter_file = click.option(
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
     help="Read parameters from a file.",
 )
+book_folder = click.argument(
+    "folder",
+    metavar="[DIR]",
+    required=False,
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+)
 
 
 @click.group(invoke_without_command=True, context_settings={"help_option_names": ["-h", "--help"]})
@@ -62,12 +68,7 @@ def run_chapter(
 
 
 @twna.command("build")
-@click.argument(
-    "folder",
-    metavar="[DIR]",
-    required=False,
-    type=click.Path(exists=True, file_okay=False, path_type=Path),
-)
+@book_folder
 @parameter_file
 def build_site(folder: Path | None, file: Path | None) -> None:
     """Execute every chapter, and write the site to DIR/_build/html."""
@@ -91,3 +92,43 @@ def copy_sources(folder: Path) -> None:
 
     copy_book(folder)
     click.echo(f"Copied the book to {folder}")
+
+
+@twna.command("course")
+@book_folder
+@click.option(
+    "--seed",
+    metavar="N",
+    type=click.IntRange(min=0),
+    help="Fixes the problem sets' numbers.  [default: the last kit's, or else a new one]",
+)
+@click.option(
+    "--out",
+    metavar="DIR",
+    type=click.Path(path_type=Path),
+    help="The students' folder.  [default: _build/course in the book]",
+)
+def write_course(folder: Path | None, seed: int | None, out: Path | None) -> None:
+    """Write a folder for students, and one beside it for their teacher."""
+    from twna.publish.course import make_course
+
+    make_course(folder or nearest_book() or Path(), seed=seed, out=out)
+
+
+@twna.command("mark")
+@click.argument(
+    "folder", metavar="SUBMISSIONS", type=click.Path(exists=True, file_okay=False, path_type=Path)
+)
+@click.option(
+    "--out",
+    metavar="FILE.csv",
+    default="marks.csv",
+    type=click.Path(dir_okay=False, path_type=Path),
+    show_default=True,
+    help="Where to write.",
+)
+def mark_capstone(folder: Path, out: Path) -> None:
+    """Score a folder of capstone submissions, in one table."""
+    from twna.publish.kit.marking import write_marks
+
+    click.echo(write_marks(folder, out, nearest_book()))
