@@ -4,6 +4,11 @@ copyright: ""
 only_build_toc_files: true
 exclude_patterns: [".*", "**/.*", _build, twna-runs]
 
+# With the address of a public GitHub repository here, chapters get Colab and Binder buttons.
+repository:
+  url: ""
+  branch: main
+
 # `twna build` executes the chapters first: Jupyter Book would miss an edit to twna/.
 execute:
   execute_notebooks: "off"

@@ -4,7 +4,9 @@ YAML 1.1 guesses at types, so that `010` becomes 8, `1:30` becomes 90, `no` beco
 `1e-3` stays text. Here PyYAML finds only the structure, and `scalar` reads every plain value.
 """
 
+import itertools
 import re
+from collections.abc import Iterator
 from typing import Any, cast
 
 import yaml
@@ -12,6 +14,7 @@ import yaml
 WHOLE = r"[-+]?(0|[1-9][0-9]*)"
 DECIMAL = rf"({WHOLE}(\.[0-9]*)?|[-+]?\.[0-9]+)([eE][-+]?[0-9]+)?"
 NOTHING = ("", "~", "null", "None")
+MOST_VALUES = 1_000_000
 
 
 def scalar(text: str) -> Any:
@@ -39,12 +42,16 @@ def entries(node: yaml.Node) -> dict[str, yaml.Node]:
     return found
 
 
-def contents(node: yaml.Node) -> Any:
+def contents(node: yaml.Node, seen: Iterator[int] | None = None) -> Any:
     """The value of a piece of YAML. Whatever is in quotes is text."""
+    if (
+        next(seen := seen or itertools.count()) > MOST_VALUES
+    ):  # a few aliases can stand for billions
+        raise ValueError(f"it has more than {MOST_VALUES:,} values")
     if isinstance(node, yaml.MappingNode):
-        return {key: contents(value) for key, value in entries(node).items()}
+        return {key: contents(value, seen) for key, value in entries(node).items()}
     if isinstance(node, yaml.SequenceNode):
-        return [contents(item) for item in node.value]
+        return [contents(item, seen) for item in node.value]
     return node.value if getattr(node, "style", None) else scalar(node.value)
 
 

@@ -35,10 +35,10 @@ def _split(text: str, separator: str, limit: int | None, spaced: bool = True) ->
         return []
 
 
-def read_grid(path: Path, scan: Scan) -> tuple[list[list[str]], str]:
-    """Every cell of a small file as text, and the separator that splits the most rows."""
+def read_grid(path: Path, scan: Scan, *, whole: bool = True) -> tuple[list[list[str]], str]:
+    """A small file's cells, or any file's first, and the separator that splits the most rows."""
     with _opened(path, scan.encoding) as file:
-        text = file.read().rstrip("\x1a")
+        text = file.read(-1 if whole else BLOCK // 8).rstrip("\x1a")
 
     start = text[: BLOCK // 8]  # no more than the reader takes in one cell
 
@@ -49,8 +49,8 @@ def read_grid(path: Path, scan: Scan) -> tuple[list[list[str]], str]:
     rows_split = {separator: split_rows(separator) for separator in SEPARATORS}
     # Commas in a title or in the numbers must not outvote a separator that splits most rows.
     separator = next(s for s in SEPARATORS if rows_split[s] >= 0.6 * max(rows_split.values()))
-    rows = _split(text, separator, None)
-    if scan.has_quotes:
+    rows = _split(text, separator, None if whole else HEADER_ROWS)
+    if scan.has_quotes and whole:
         if not rows:  # the reader gives up on a cell of such a length
             raise ValueError(f'{path.name} has a quotation mark (") that never closes')
         quotes.check_grid(path.name, rows, separator)

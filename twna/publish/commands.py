@@ -6,7 +6,7 @@ import click
 
 from twna._version import __version__
 from twna.publish.running import values
-from twna.publish.running.chapters import chapters, find, is_book, nearest_book, source_root
+from twna.publish.running.chapters import chapters, find, is_book, nearest_book, sources_for
 
 parameter_file = click.option(
     "-f",
@@ -73,15 +73,26 @@ def run_chapter(
 def build_site(folder: Path | None, file: Path | None) -> None:
     """Execute every chapter, and write the site to DIR/_build/html."""
     folder = folder or nearest_book() or Path()
-    root = folder.resolve() if is_book(folder) else source_root()
-    if not is_book(folder) and (folder / "_toc.yml").exists():
-        raise ValueError(f"{folder} has a _toc.yml but no twna/, so it is not a copy of this book")
+    root = sources_for(folder)
     given = values.from_file(file, chapters(root)) if file else {}
     if not is_book(folder):
         click.echo(f"{folder.resolve()} holds no copy of the book, so building the installed one")
     from twna.publish.pages.site import build
 
     click.echo(f"Wrote {build(root, folder, given) / 'index.html'}")
+
+
+@twna.command("serve")
+@book_folder
+@click.option("--port", metavar="N", type=click.IntRange(0, 65535), help="[default: a free one]")
+@click.option("--no-browser", is_flag=True, help="Print the address, but do not open it.")
+def serve_site(folder: Path | None, port: int | None, no_browser: bool) -> None:
+    """Open the site on this machine, with chapters that run from their pages."""
+    folder = folder or nearest_book() or Path()
+    root = sources_for(folder)
+    from twna.publish.serve.server import serve
+
+    serve(root, folder, port, open_browser=not no_browser)
 
 
 @twna.command("copy")

@@ -1,10 +1,14 @@
 """Running one chapter under a user's parameters."""
 
+from contextlib import closing
 from pathlib import Path
 
+from nbformat import NotebookNode
+
 from twna.files.writing import write_files
-from twna.publish.pages.page import page
+from twna.publish.pages.page import Page, page
 from twna.publish.pages.presentation import merge_parameters
+from twna.publish.pages.render import Renderer
 from twna.publish.plain.reader import reader_notebook
 from twna.publish.plain.references import References
 from twna.publish.running.chapters import LEDGER, Chapter
@@ -14,13 +18,29 @@ from twna.publish.running.parallel import execute_all
 from twna.publish.running.values import Values
 
 
-def _job(chapter: Chapter, values: Values, folder: Path) -> Job:
+def job_for(chapter: Chapter, values: Values, start: Path, folder: Path) -> Job:
+    """A run whose paths begin at `start`, and whose own files go to `folder` by default."""
     if "out" in chapter.parameters:
         values = {"out": folder.as_posix()} | values
     if chapter.name != LEDGER:
-        return Job(chapter, Path.cwd(), values)
-    out = values["out"] and str(Path(str(values["out"])).expanduser().resolve())
+        return Job(chapter, start, values)
+    out = values["out"] and str((start / Path(str(values["out"])).expanduser()).resolve())
     return Job(chapter, chapter.path.parent, values | {"out": out})
+
+
+def results(
+    job: Job, notebook: NotebookNode, folder: Path, renderer: Renderer
+) -> tuple[Page, dict[str, bytes]]:
+    """The page of an executed job, and the two files that show it in `folder`."""
+    chapter = job.chapter
+    merge_parameters(notebook, job.values)
+    references = References.read(chapter.root, beside={path.name for path in folder.glob("*")})
+    plain = reader_notebook(notebook, chapter.number, references)
+    shown = page(chapter, notebook, renderer)
+    return shown, {
+        f"{chapter.name}.ipynb": notebook_text(plain).encode(),
+        f"{chapter.name}.html": shown.standing_alone(folder).encode(),
+    }
 
 
 def run(chapter: Chapter, values: Values, folder: Path) -> list[Path]:
@@ -31,14 +51,9 @@ def run(chapter: Chapter, values: Values, folder: Path) -> list[Path]:
     folder = folder.expanduser()
     if any(path.exists() and not path.is_dir() for path in (folder, *folder.parents)):
         raise ValueError(f"--out must be a folder, but {folder} is a file or lies within one")
-    (done,) = execute_all([_job(chapter, values, folder)])
-    merge_parameters(done.notebook, done.job.values)
-    references = References.read(chapter.path.parents[1], beside={p.name for p in folder.glob("*")})
-    plain = reader_notebook(done.notebook, chapter.number, references)
-    files = {
-        f"{chapter.name}.ipynb": notebook_text(plain).encode(),
-        f"{chapter.name}.html": page(chapter, done.notebook, folder).encode(),
-    }
+    with closing(Renderer(chapter.root)) as renderer:  # it loads while the chapter runs
+        (done,) = execute_all([job_for(chapter, values, Path.cwd(), folder)])
+        _, files = results(done.job, done.notebook, folder, renderer)
     try:
         return write_files(folder, files)
     except ValueError as error:

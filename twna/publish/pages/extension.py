@@ -16,8 +16,9 @@ from sphinxcontrib.bibtex.style.referencing import BracketStyle
 from sphinxcontrib.bibtex.style.referencing.author_year import AuthorYearReferenceStyle
 
 from twna.publish.pages.downloads import write_downloads
+from twna.publish.pages.launch import Repository, add_instructions
 from twna.publish.pages.presentation import RESTORED, prepare_outputs
-from twna.publish.pages.references import unlink_other_pages
+from twna.publish.pages.references import link_other_pages
 from twna.publish.plain.cells import number_figures
 from twna.publish.running.chapters import chapters
 
@@ -45,6 +46,8 @@ def _prepare_notebook(app: Sphinx, docname: str, source: list[str]) -> None:
         notebook = json.loads(source[0])
         if chapter := re.fullmatch(r"notebooks/(\d\d)_.*", docname):
             number_figures(notebook, int(chapter[1]))
+            if not app.config.twna_single_page:
+                add_instructions(notebook, Path(docname).name, Path(app.srcdir))
         prepare_outputs(notebook)
         source[0] = json.dumps(notebook)
 
@@ -86,6 +89,20 @@ def _add_page_assets(app: Sphinx, page: str, *_: Any) -> None:
                 app.add_js_file(path.name, loading_method="defer")
 
 
+def _add_launch_buttons(app: Sphinx, page: str, _: str, context: dict[str, Any], *__: Any) -> None:
+    """The theme's own would open the sources, which install nothing."""
+    if page.startswith("notebooks/") and (repository := Repository.of(Path(app.srcdir))):
+        logos = {"Colab": "logo_colab.png", "Binder": "logo_binder.svg"}
+        buttons = [
+            {"type": "link", "text": name, "tooltip": f"Launch on {name}", "url": url}
+            | {"icon": f"_static/images/{logos[name]}"}
+            for name, url in repository.links(Path(page).name).items()
+        ]
+        menu = {"type": "group", "label": "launch-buttons", "icon": "fas fa-rocket"}
+        menu["tooltip"] = "Run this chapter online"
+        context.get("header_buttons", []).insert(0, menu | {"buttons": buttons})
+
+
 def _write_downloads(app: Sphinx, error: Exception | None) -> None:
     if not (error or app.config.twna_single_page) and app.builder.format == "html":
         write_downloads(Path(app.srcdir), Path(app.outdir))
@@ -96,8 +113,9 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("config-inited", _configure, priority=100)
     app.connect("source-read", _prepare_notebook)
     app.connect("doctree-read", _finish_outputs, priority=100)
-    app.connect("doctree-read", unlink_other_pages)
+    app.connect("doctree-read", link_other_pages)
     app.connect("env-get-updated", _number_chapters, priority=900)
     app.connect("html-page-context", _add_page_assets)
+    app.connect("html-page-context", _add_launch_buttons, priority=900)
     app.connect("build-finished", _write_downloads)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

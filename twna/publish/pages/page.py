@@ -6,6 +6,7 @@ import html
 import json
 import mimetypes
 import tempfile
+from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 from string import Template
@@ -14,7 +15,7 @@ from urllib.parse import unquote, urlsplit
 import nbformat
 from bs4 import BeautifulSoup, Tag
 
-from twna.publish.pages.render import render
+from twna.publish.pages.render import Renderer
 from twna.publish.running.chapters import Chapter
 from twna.publish.running.folders import copy_pages, write_notebook
 
@@ -46,31 +47,42 @@ def _drop_dead_links(body: Tag, folder: Path) -> None:
             link.unwrap()
 
 
-def _assemble(chapter: Chapter, site: Path, folder: Path) -> str:
-    rendered = site / "notebooks" / f"{chapter.path.stem}.html"
-    body = BeautifulSoup(rendered.read_text("utf-8"), "html.parser").select("div.body")[0]
-    _embed_images(body, rendered.parent)
-    _fold_dropdowns(body)
-    _drop_dead_links(body, folder)
-    static, here = site / "_static", files("twna.publish.pages")
-    return Template((here / "page.html").read_text("utf-8")).substitute(
-        title=html.escape(chapter.title),
-        code_style=(static / "pygments.css").read_text("utf-8"),
-        book_style=(static / "book.css").read_text("utf-8"),
-        # This build of MathJax draws with paths and has every package, so it fetches nothing.
-        mathjax=(static / "mathjax" / "tex-svg-full.js").read_text("utf-8"),
-        body=body.decode_contents(),
-    )
+@dataclass(frozen=True)
+class Page:
+    """A chapter's text as the site would hold it, with its figures inside, and what shows it."""
+
+    body: str
+    parts: dict[str, str]
+
+    def standing_alone(self, folder: Path) -> str:
+        """The HTML of a file that will lie in `folder`, and needs no other."""
+        body = BeautifulSoup(self.body, "html.parser")
+        for link in body.select("a.headerlink"):
+            link.decompose()
+        _fold_dropdowns(body)
+        _drop_dead_links(body, folder)
+        template = Template((files("twna.publish.pages") / "page.html").read_text("utf-8"))
+        return template.substitute(self.parts, body=body.decode())
 
 
-def page(chapter: Chapter, notebook: nbformat.NotebookNode, folder: Path) -> str:
-    """The HTML of `notebook`, a run of `chapter`, for a file that will lie in `folder`."""
-    root, notebook = chapter.path.parents[1], copy.deepcopy(notebook)
+def page(chapter: Chapter, notebook: nbformat.NotebookNode, renderer: Renderer) -> Page:
+    """The page of `notebook`, a run of `chapter`."""
+    notebook = copy.deepcopy(notebook)
     if "{cite" in json.dumps(notebook):
         notebook.cells.append(nbformat.v4.new_markdown_cell(REFERENCES))
     with tempfile.TemporaryDirectory(prefix="twna-") as scratch:
         staged, site = Path(scratch, "source").resolve(), Path(scratch, "html").resolve()
-        copy_pages(root, staged)
+        copy_pages(chapter.root, staged)
         write_notebook(staged / "notebooks" / chapter.path.name, notebook)
-        render(root, staged, site, page=f"notebooks/{chapter.path.stem}")
-        return _assemble(chapter, site, folder)
+        renderer.render(staged, site, page=f"notebooks/{chapter.path.stem}")
+        rendered, static = site / "notebooks" / f"{chapter.path.stem}.html", site / "_static"
+        body = BeautifulSoup(rendered.read_text("utf-8"), "html.parser").select("div.body")[0]
+        _embed_images(body, rendered.parent)
+        parts = {
+            "title": html.escape(chapter.title),
+            "code_style": (static / "pygments.css").read_text("utf-8"),
+            "book_style": (static / "book.css").read_text("utf-8"),
+            # This build of MathJax draws with paths and has every package, so it fetches nothing.
+            "mathjax": (static / "mathjax" / "tex-svg-full.js").read_text("utf-8"),
+        }
+        return Page(body.decode_contents(), parts)

@@ -1,4 +1,4 @@
-"""What a chapter's references to the rest of the book read as, when it is rendered alone."""
+"""A chapter's references to the rest of the book, when it is rendered alone."""
 
 from pathlib import Path
 
@@ -10,20 +10,28 @@ from twna.publish.plain.references import labels, titles
 from twna.publish.running.chapters import chapters
 
 
-def unlink_other_pages(app: Sphinx, doctree: nodes.document) -> None:
-    """On a single page, replace each reference to another page by its words."""
+def link_other_pages(app: Sphinx, doctree: nodes.document) -> None:
+    """On a single page, give each reference to another page its words and its place in the site."""
     if not app.config.twna_single_page:
         return
     root = Path(app.srcdir)
-    elsewhere: dict[str, str] = {}
+    statements: dict[str, tuple[str, str]] = {}
     for chapter in chapters(root).values():
         if chapter.path.stem != Path(app.env.docname).name:
-            elsewhere |= labels(chapter)
-    pages = titles(root)
+            for label, words in labels(chapter).items():
+                anchor = nodes.make_id("equation-" * words.startswith("(") + label)
+                statements[label] = words, f"{chapter.path.stem}.html#{anchor}"
+    pages = {
+        stem: (title, "../book/" * (root / "book" / f"{stem}.md").exists() + f"{stem}.html")
+        for stem, title in titles(root).items()
+    }
     for node in list(doctree.findall(pending_xref)):
         target = node["reftarget"]
         is_page = "doc" in (node.get("refdomain"), node["reftype"])
-        words = pages.get(Path(target).stem) if is_page else elsewhere.get(target)
-        if words and node["refdomain"] != "cite":
+        found = pages.get(Path(target).stem) if is_page else statements.get(target)
+        if found and node["refdomain"] != "cite":
+            words, address = found
+            address += f"#{node['reftargetid']}" if node.get("reftargetid") else ""
             has_own = node.get("refexplicit") and node.astext()
-            node.replace_self(node[0].children if has_own else nodes.Text(words))
+            text = node[0].children if has_own else [nodes.Text(words)]
+            node.replace_self(nodes.reference("", "", *text, refuri=address, internal=True))

@@ -4,13 +4,16 @@ import json
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
+from twna.publish.pages.launch import Repository
 from twna.publish.pages.presentation import merge_parameters
 from twna.publish.pages.render import render
 from twna.publish.running.chapters import LEDGER, Chapter, chapters
 from twna.publish.running.execution import Job
 from twna.publish.running.folders import (
     copy_pages,
+    digest,
     replace_folder,
     scratch_folder,
     write_notebook,
@@ -18,6 +21,8 @@ from twna.publish.running.folders import (
 )
 from twna.publish.running.parallel import execute_all, longest_first
 from twna.publish.running.values import Values
+
+STAMP = Path("_sources", "build.json")  # what the site was made from
 
 
 def _job(chapter: Chapter, values: Values, staged: Path) -> Job:
@@ -53,10 +58,12 @@ def build(root: Path, folder: Path, values: Mapping[str, Values] | None = None) 
 
     Nothing is cached, so no edit can be missed. `values` holds parameters by chapter.
     """
+    Repository.of(root)  # a bad address is known before the long work
     output = folder.resolve() / "_build"
     output.mkdir(exist_ok=True)
     with scratch_folder(output) as scratch:
         staged, html = Path(scratch, "source"), Path(scratch, "html")
+        stamp = json.dumps({"sources": digest(root), "values": values or {}})
         copy_pages(root, staged)
         _execute(root, values or {}, staged / "notebooks", output / "seconds.json")
         print("Rendering the pages", flush=True)
@@ -64,5 +71,32 @@ def build(root: Path, folder: Path, values: Mapping[str, Values] | None = None) 
         if LEDGER in chapters(root):
             for place in (html, html / "notebooks"):
                 shutil.copyfile(staged / "notebooks" / "ledger.csv", place / "ledger.csv")
+        write_text(html / STAMP, stamp)
         replace_folder(output / "html", html)
     return folder / "_build" / "html"
+
+
+def _stamp(site: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads((site / STAMP).read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def built_with(site: Path) -> dict[str, Values]:
+    """The parameters that a site was given, by chapter."""
+    return _stamp(site).get("values", {})
+
+
+def current_site(root: Path, folder: Path) -> Path:
+    """The site in `folder`. If its sources have changed, it is built again, with its parameters."""
+    site = folder / "_build" / "html"
+    if not (site / "index.html").is_file():
+        print("Building the site first", flush=True)
+    elif not (stamp := _stamp(site)):
+        print("The site does not record its parameters: building it with the defaults", flush=True)
+    elif stamp.get("sources") != digest(root):
+        print("The book has changed: building the site again, with its parameters", flush=True)
+    else:
+        return site
+    return build(root, folder, built_with(site))

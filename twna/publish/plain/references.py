@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from pybtex.backends.html import Backend
 from pybtex.database import Entry, parse_file
 from pybtex.style.formatting.plain import Style
 from pybtex.style.template import FieldIsMissing
@@ -64,7 +65,7 @@ class Work:
     entry: str = ""
 
     @classmethod
-    def from_bibtex(cls, entry: Entry) -> "Work":
+    def from_bibtex(cls, entry: Entry, style: Style) -> "Work":
         names = [
             " ".join(str(part) for part in (*person.rich_prelast_names, *person.rich_last_names))
             for person in entry.persons.get("author") or entry.persons.get("editor", [])
@@ -73,7 +74,7 @@ class Work:
         year = entry.fields.get("year", "no date")
         try:
             # As HTML, because pybtex's Markdown writes \( for a bracket, which opens a formula.
-            line = Style().format_entry(entry.key, entry).text.render_as("html")
+            line = style.format_entry(entry.key, entry).text.render(Backend())
         except (FieldIsMissing, AttributeError):  # a field, or a type, that the style lacks
             line = f"{authors}, {year}. {entry.fields.get('title', '')}"
         return cls(authors, year, " ".join(line.split()))
@@ -95,8 +96,9 @@ class References:
     def read(cls, root: Path, *, beside: Collection[str] = ()) -> "References":
         """Those of the book at `root`."""
         words = {k: text for c in chapters(root).values() for k, text in labels(c).items()}
+        style = Style()  # slow to make: it searches every installed package for plug-ins
         works = {
-            key: Work.from_bibtex(entry)
+            key: Work.from_bibtex(entry, style)
             for file in sorted((root / "book").rglob("*.bib"))
             for key, entry in parse_file(str(file)).entries.items()
         }

@@ -29,6 +29,13 @@ def nearest_book() -> Path | None:
     return next(filter(is_book, [Path.cwd(), *Path.cwd().parents]), None)
 
 
+def sources_for(folder: Path) -> Path:
+    """The book whose site goes in `folder`: its own, or else the installed one."""
+    if not is_book(folder) and (folder / "_toc.yml").exists():
+        raise ValueError(f"{folder} has a _toc.yml but no twna/, so it is not a copy of this book")
+    return folder.resolve() if is_book(folder) else source_root()
+
+
 def suggestion(name: str, valid: Collection[str]) -> str:
     """The end of a message about an unknown name: the nearest valid one.
 
@@ -81,6 +88,11 @@ class Chapter:
     @property
     def number(self) -> int:
         return int(self.path.stem.partition("_")[0])
+
+    @property
+    def root(self) -> Path:
+        """The book that it belongs to."""
+        return self.path.parents[1]
 
     @functools.cached_property
     def cells(self) -> list[dict[str, Any]]:

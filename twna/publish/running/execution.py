@@ -1,7 +1,7 @@
 """Executing one chapter with papermill."""
 
 import re
-import tempfile
+from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -22,16 +22,25 @@ class ChapterError(ValueError):
     """A chapter stopped before its end."""
 
 
+class Crash(ChapterError):
+    """Its kernel died."""
+
+
 @dataclass
 class Job:
-    """A chapter to execute in `folder`. Other threads may read its `status` and `cancel` it."""
+    """A chapter to execute in `folder`, in a new `kernel` unless it is given an unused one.
+
+    Other threads may read its `status` and the `share` of its cells that is done, and `cancel` it.
+    """
 
     chapter: Chapter
     folder: Path
     values: Values = field(default_factory=dict)
+    kernel: Kernel | None = None
     status: str = field(default="starting", init=False)
+    share: float = field(default=0.0, init=False)
+    cell_seconds: float = field(default=0.0, init=False)
     cancelled: bool = field(default=False, init=False)
-    kernel: Kernel | None = field(default=None, init=False)
 
     def cancel(self) -> None:
         self.cancelled = True
@@ -44,12 +53,21 @@ class _Client(PapermillNotebookClient):
 
     job: Job
 
+    def papermill_execute_cells(self) -> None:
+        # A warm kernel started before its folder was known.
+        move = f"__import__('os').chdir({str(self.job.folder.absolute())!a})"
+        reply = self.wait_for_reply(self.kc.execute(move, silent=True))["content"]
+        if reply["status"] != "ok":
+            raise ChapterError(f"cannot work in {self.job.folder}: {reply.get('evalue')}")
+        super().papermill_execute_cells()
+
     def execute_cell(self, cell: NotebookNode, index: int) -> NotebookNode:
         if self.job.cancelled:
             raise DeadKernelError("cancelled")
         # The engine sends its progress only to a front end that offers input, as JupyterLab does.
         self.kc.allow_stdin = True
         self.job.status = f"cell {index + 1}/{len(self.nb.cells)}"
+        self.job.share = index / len(self.nb.cells)
         return super().execute_cell(cell, index)
 
     def process_message(self, message: dict[str, Any], cell: NotebookNode, index: int) -> Any:
@@ -69,8 +87,8 @@ class _Engine(Engine):
     def execute_managed_notebook(
         cls, manager: NotebookExecutionManager, kernel_name: str, *, job: Job, **_: Any
     ) -> None:
-        with tempfile.TemporaryDirectory(prefix="twna-") as private:
-            job.kernel = Kernel(job.chapter.path.parents[1], job.folder, Path(private))
+        job.kernel = job.kernel or Kernel(job.chapter.root)
+        with closing(job.kernel):
             client = _Client(manager, km=job.kernel, record_timing=False, coalesce_streams=True)
             client.job, client.shutdown_kernel, client.startup_timeout = job, "immediate", 300
             client.execute(cleanup_kc=True)
@@ -122,7 +140,8 @@ def execute(job: Job) -> NotebookNode:
     except papermill.PapermillExecutionError as error:
         raise ChapterError(f"{job.chapter.name}: {_reason(error)}") from error
     except RuntimeError as error:
-        raise ChapterError(
+        raise Crash(
             f"{job.chapter.name}: Python stopped at {job.status}, perhaps out of memory ({error})"
         ) from error
+    job.cell_seconds = sum(cell.metadata.papermill.duration for cell in done.cells)
     return _without_run_details(done, source)

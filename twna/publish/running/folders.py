@@ -1,5 +1,6 @@
 """Copying the book's sources, and replacing files and folders whole."""
 
+import hashlib
 import secrets
 import shutil
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from pathlib import Path
 import nbformat
 
 from twna.files.writing import made_folder, write_files
-from twna.publish.running.chapters import PACKAGE, source_root
+from twna.publish.running.chapters import PACKAGE, is_book, source_root
 
 CLUTTER = shutil.ignore_patterns(".*", "__pycache__", "_build", "_sources", "twna-runs")
 
@@ -43,6 +44,26 @@ def copy_pages(root: Path, folder: Path) -> None:
         _copy_tree(root / name, folder / name)
     for name in ("_config.yml", "_toc.yml"):
         shutil.copyfile(root / name, folder / name)
+
+
+def _contents(path: Path) -> Iterator[bytes]:
+    yield path.name.encode(errors="replace")
+    if path.is_dir():
+        names = [child.name for child in path.iterdir()]
+        for name in sorted(set(names) - CLUTTER(path, names)):
+            yield from _contents(path / name)
+    else:
+        yield path.read_bytes()
+
+
+def digest(root: Path) -> str:
+    """A fingerprint of all that the site is made from, and of the module that runs it."""
+    paths = [root / name for name in ("book", "notebooks", "_config.yml", "_toc.yml")]
+    total = hashlib.sha256()
+    for path in (*paths, root / "twna" if is_book(root) else PACKAGE):
+        for content in _contents(path):
+            total.update(content)
+    return total.hexdigest()
 
 
 def copy_book(folder: Path) -> None:

@@ -2,12 +2,14 @@
 
 import os
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any
 
 import zmq
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
+from jupyter_core.utils import run_sync
 
 from twna.publish.running.chapters import is_book
 
@@ -43,9 +45,15 @@ from ipykernel.kernelapp import IPKernelApp
 with contextlib.chdir(os.environ["IPYTHONDIR"]):
     open("matplotlibrc", "w").close()
     import matplotlib.font_manager
+{libraries}
 application.SYSTEM_CONFIG_DIRS.clear()
 application.ENV_CONFIG_DIRS.clear()
 IPKernelApp.launch_instance()
+"""
+# What a kernel with time to spare loads. `twna` is left out, since its user may be editing it.
+LIBRARIES = """
+import joblib, matplotlib.backends.backend_agg, matplotlib.figure, pandas.io.formats.style
+import scipy.optimize, scipy.stats, tqdm, yaml
 """
 
 
@@ -60,13 +68,15 @@ def environment(root: Path) -> dict[str, str]:
 
 
 class Kernel(AsyncKernelManager):
-    """A kernel on this interpreter, whatever kernels the user has registered.
+    """A kernel on this interpreter, whatever kernels the user has registered, for one run.
 
-    It listens on sockets in `private`, a folder that only its owner can read. Where there are no
-    such sockets it uses encrypted TCP.
+    It listens on sockets in a folder that only its owner can read. Where there are no such sockets
+    it uses encrypted TCP. A `warm` one starts at once, and loads the libraries while it waits.
     """
 
-    def __init__(self, root: Path, folder: Path, private: Path) -> None:
+    def __init__(self, root: Path, *, warm: bool = False) -> None:
+        self.private = tempfile.TemporaryDirectory(prefix="twna-", ignore_cleanup_errors=True)
+        private = Path(self.private.name)
         super().__init__(
             kernel_name="python3",
             kernel_spec_manager=KernelSpecManager(kernel_dirs=[]),
@@ -77,13 +87,12 @@ class Kernel(AsyncKernelManager):
         elif zmq.has("curve"):
             self.transport_encryption = "auto"
         # The user's IPython profile could change what a chapter shows.
-        env = environment(root) | {"IPYTHONDIR": str(private)}
-        self.options = {"cwd": str(folder), "env": env}
+        self.env = environment(root) | {"IPYTHONDIR": str(private)}
+        self.launch = LAUNCH.format(libraries=LIBRARIES if warm else "")
+        if warm:
+            run_sync(self.start_kernel)()
 
     def format_kernel_cmd(self, extra_arguments: list[str] | None = None) -> list[str]:
-        return [sys.executable, "-c", LAUNCH, "-f", self.connection_file, *(extra_arguments or [])]
-
-    async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
         arguments = [
             "--HistoryManager.enabled=False",
             # A script in the user's folder must not stand in for a library of the same name.
@@ -91,9 +100,22 @@ class Kernel(AsyncKernelManager):
             # Nobody is there to answer, so input() must fail and not wait.
             "--InteractiveShellApp.exec_lines=get_ipython().kernel.raw_input = input",
         ]
-        await super().start_kernel(**options | self.options | {"extra_arguments": arguments})
+        return [sys.executable, "-c", self.launch, "-f", self.connection_file, *arguments]
+
+    async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+        await super().start_kernel(**options | {"env": self.env})
+
+    @property
+    def process(self) -> Any:
+        return getattr(self.provisioner, "process", None)
 
     def kill(self) -> None:
         """End the kernel's process at once. Any thread may call this."""
-        if process := getattr(self.provisioner, "process", None):
+        if process := self.process:
             process.kill()
+
+    def close(self) -> None:
+        """End the kernel, if no run has, and remove its folder."""
+        if self.has_kernel:
+            run_sync(self.shutdown_kernel)(now=True)
+        self.private.cleanup()

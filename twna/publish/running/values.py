@@ -1,7 +1,7 @@
 """Parameter values as users give them: on the command line, and in YAML files."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any, cast
 
@@ -113,3 +113,36 @@ def from_file(
         raise ValueError(f"{path}: {error}") from None
     except RecursionError:
         raise ValueError(f"{path}: a value contains itself") from None
+
+
+class _Quoting(yaml.SafeDumper):
+    """Puts all text in quotes, where no reader takes it for anything else."""
+
+
+_Quoting.add_representer(
+    str, lambda to, text: to.represent_scalar("tag:yaml.org,2002:str", text, '"')
+)
+
+
+def _spelt(value: Any) -> str:
+    options: dict[str, Any] = {"default_flow_style": True, "allow_unicode": True, "width": 2**30}
+    return yaml.dump([value], Dumper=_Quoting, sort_keys=False, **options).strip()[1:-1]
+
+
+def typed(value: Any) -> str:
+    """A value as a user would type it after `-p`.
+
+    >>> [typed(value) for value in (None, "a.csv", [0.5, 2], {"no": "007"})]
+    ['', 'a.csv', '[0.5, 2]', '{"no": "007"}']
+    """
+    return "" if value is None else value if isinstance(value, str) else _spelt(value)
+
+
+def file_text(chapter: Chapter, values: Values, *, without: Collection[str] = ()) -> str:
+    """A parameter file for one chapter, with its defaults wherever `values` has nothing."""
+    return "".join(
+        f"{name}: {_spelt(values.get(name, parameter.default))}"
+        + (f"  # {parameter.help}\n" if parameter.help else "\n")
+        for name, parameter in chapter.parameters.items()
+        if name not in without
+    )

@@ -1,0 +1,108 @@
+"""Runs on disk. Each has a new folder, twna-runs/CHAPTER/run-N, and nothing there is replaced."""
+
+import filecmp
+import itertools
+import json
+import re
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from twna.publish.serve.submission import RESULTS, Refusal
+
+MOST_KEPT = 500  # runs of one chapter
+LIST = "assignment.csv"
+RECORD = ".run.json"  # what the page needs to show the run again
+
+
+@dataclass(frozen=True)
+class Run:
+    """A folder with copies of the reader's files, and within it the run's results."""
+
+    folder: Path
+
+    @property
+    def number(self) -> int:
+        return int(self.folder.name.removeprefix("run-"))
+
+    @property
+    def results(self) -> Path:
+        return self.folder / RESULTS
+
+    @property
+    def files(self) -> list[str]:
+        """The names of its results. A draft or a link is none."""
+        paths = [path for path in self.results.glob("[!.]*") if self.holds(path)]
+        return sorted(path.name for path in paths)
+
+    def holds(self, path: Path) -> bool:
+        return path.is_file() and path.resolve().is_relative_to(self.folder.resolve())
+
+    def record(self) -> dict[str, Any] | None:
+        """None, if the run did not reach its end."""
+        try:
+            return json.loads((self.folder / RECORD).read_bytes())
+        except (OSError, ValueError):
+            return None
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "number": self.number,
+            "time": self.folder.stat().st_mtime,
+            "folder": str(self.folder),
+            "files": self.files,
+            "finished": (self.folder / RECORD).is_file(),
+        }
+
+    def discard_if_empty(self) -> None:
+        """A run that stopped is kept only if it wrote something, such as a list."""
+        if not self.files:
+            shutil.rmtree(self.folder, ignore_errors=True)
+
+
+@dataclass(frozen=True)
+class History:
+    """The runs of one chapter."""
+
+    folder: Path
+
+    def runs(self) -> list[Run]:
+        """The latest first."""
+        paths = [p for p in self.folder.glob("run-*") if re.fullmatch("run-[1-9][0-9]*", p.name)]
+        runs = [Run(path) for path in paths if path.is_dir() and not path.is_symlink()]
+        return sorted(runs, key=lambda run: -run.number)
+
+    def find(self, number: int) -> Run:
+        for run in self.runs():
+            if run.number == number:
+                return run
+        raise Refusal(f"there is no run {number} in {self.folder}", status=404)
+
+    def new(self) -> Run:
+        if len(earlier := self.runs()) >= MOST_KEPT:
+            raise Refusal(
+                f"{self.folder} holds {len(earlier)} runs, which is the limit: move or delete some",
+                status=429,
+            )
+        self.folder.mkdir(parents=True, exist_ok=True)
+        for number in itertools.count(earlier[0].number + 1 if earlier else 1):
+            try:
+                (folder := self.folder / f"run-{number}").mkdir()
+                break
+            except FileExistsError:  # another run, or another server, came first
+                continue
+        return Run(folder)
+
+    def note_on_list(self, run: Run) -> str:
+        """How a run's assignment list stands to those drawn before it."""
+        lists = [r for r in self.runs() if r.number < run.number and LIST in r.files]
+        if LIST not in run.files or not lists:
+            return ""
+        same = [r for r in lists if filecmp.cmp(r.results / LIST, run.results / LIST, False)]
+        if lists[0] in same:
+            return f"This is the same list as run {lists[0].number} drew."
+        return (
+            f"This list differs from that of run {lists[0].number}, which is kept under Earlier "
+            "runs. If that list is already in use, go on using it."
+        )

@@ -1,0 +1,261 @@
+// One class for each kind of field. Its `entry` is what the server is sent, and sends back.
+
+import { askJson, button, element } from "./parts.js";
+
+class Field {
+  /** `form` has the other `fields`, the server's `limits`, and `changed()` to tell it of an edit. */
+  constructor(spec, form) {
+    Object.assign(this, { spec, form, name: spec.name, id: `twna-${spec.name}` });
+    this.controls = element("div", { className: "twna-controls" });
+    this.message = element("p", { className: "twna-error", id: `${this.id}-error`, hidden: true });
+    this.described = { "aria-describedby": `${this.id}-help ${this.id}-error` };
+    this.row = element(
+      "div",
+      { className: "twna-field" },
+      element("label", { htmlFor: this.id }, spec.name),
+      this.controls,
+      element("p", { className: "twna-help", id: `${this.id}-help` }, spec.help),
+      this.message,
+    );
+  }
+
+  get control() {
+    return this.controls.querySelector(`#${CSS.escape(this.id)}`);
+  }
+
+  textBox(more = {}) {
+    const plain = { type: "text", spellcheck: false, autocomplete: "off", autocapitalize: "off" };
+    const placeholder = this.spec.example ?? "";
+    const own = { id: this.id, name: this.name, placeholder, ...this.described };
+    return element("input", { ...plain, ...own, ...more });
+  }
+
+  menu(choices, chosen, more = {}) {
+    const options = choices.map(([value, text]) => element("option", { value }, text));
+    const own = { id: this.id, name: this.name, ...this.described };
+    return Object.assign(element("select", { ...own, ...more }, ...options), { value: chosen });
+  }
+
+  complain(text = "") {
+    Object.assign(this.message, { textContent: text, hidden: !text });
+    this.control.setAttribute("aria-invalid", Boolean(text));
+    if (text) this.row.closest("details")?.setAttribute("open", "");
+  }
+
+  get entry() {
+    return this.control.value;
+  }
+
+  set entry(text) {
+    this.controls.replaceChildren(this.textBox({ value: text }));
+  }
+}
+
+class Fixed extends Field {
+  get entry() {
+    return undefined;
+  }
+
+  set entry(text) {
+    this.controls.replaceChildren(this.textBox({ placeholder: text, disabled: true }));
+  }
+}
+
+class Flag extends Field {
+  get entry() {
+    return String(this.control.checked);
+  }
+
+  set entry(text) {
+    const own = { id: this.id, name: this.name, checked: text.toLowerCase() === "true" };
+    this.controls.replaceChildren(element("input", { type: "checkbox", ...own, ...this.described }));
+  }
+}
+
+class Choice extends Field {
+  get entry() {
+    return this.control.value;
+  }
+
+  set entry(text) {
+    const choices = [...new Set([...this.spec.choices, text])];
+    this.controls.replaceChildren(this.menu(choices.map((c) => [c, c || "(none)"]), text));
+  }
+}
+
+/** A file from the reader's computer, which for some parameters may give way to typed text. */
+class File extends Field {
+  get entry() {
+    const { file, sheet } = this.picked ?? {};
+    return this.picked ? { file, sheet } : this.text.value;
+  }
+
+  set entry(entry) {
+    const isText = typeof entry === "string";
+    const typed = this.spec.kind !== "file";
+    const own = typed
+      ? { "aria-label": `A file for ${this.name}` }
+      : { id: this.id, name: this.name };
+    this.text = this.textBox({ value: isText ? entry : "" });
+    this.input = element("input", { type: "file", ...own, ...this.described });
+    this.input.accept = this.spec.accept ?? "";
+    this.input.onchange = () => this.input.files[0] && this.wait(this.send(this.input.files[0]));
+    this.chosen = element("span", { className: "twna-chosen" });
+    this.controls.replaceChildren(...(typed ? [this.text] : []), this.input, this.chosen);
+    Object.assign(this, { picked: isText ? null : { ...entry }, sheets: [], failed: "" });
+    this.turn = (this.turn ?? 0) + 1;
+    this.draw();
+    if (this.picked) this.wait(this.look());
+  }
+
+  /** A run waits for `pending`. */
+  wait(work) {
+    this.pending = work.then(() => this.form.columnsChanged());
+  }
+
+  async send(file) {
+    const turn = ++this.turn;
+    const { largest, too_large } = this.form.limits;
+    Object.assign(this, { picked: null, sheets: [], failed: "" });
+    this.complain();
+    this.chosen.replaceChildren(`Reading ${file.name}…`);
+    try {
+      if (file.size > largest) throw new Error(too_large.replace("{}", () => file.name));
+      const address = `/twna/uploads?${new URLSearchParams({ name: file.name })}`;
+      const sent = await askJson(address, { method: "POST", body: file });
+      if (turn === this.turn) this.picked = { ...sent, sheet: "" };
+    } catch (error) {
+      // Running without the file would quietly use the chapter's example.
+      if (turn === this.turn) this.complain((this.failed = error.message));
+    }
+    if (turn !== this.turn) return;
+    this.input.value = ""; // so that the same file can be picked again, once it has been mended
+    this.draw();
+    await this.look();
+  }
+
+  /** Find the file's sheets and columns. */
+  async look() {
+    const { picked } = this;
+    if (!picked || this.spec.accept) return;
+    const query = new URLSearchParams({ encoding: this.form.fields.encoding?.entry.trim() ?? "" });
+    const found = await askJson(`/twna/uploads/${picked.file || 0}/columns?${query}`).catch(
+      (error) => ({ sheets: [], error: error.message }),
+    );
+    if (picked !== this.picked) return;
+    this.sheets = found.sheets;
+    this.complain(found.error);
+    if (this.sheets.length > 1 && !picked.sheet) {
+      const named = this.sheets.find(([name]) => name.trim().toLowerCase() === this.name);
+      picked.sheet = (named ?? this.sheets.find(([, names]) => names.length > 1) ?? [""])[0];
+    }
+    this.draw();
+  }
+
+  get columns() {
+    const sheet = this.sheets.find(([name]) => name === this.picked?.sheet) ?? this.sheets[0];
+    return sheet?.[1];
+  }
+
+  draw() {
+    const left = this.spec.kind === "file" && this.text.value; // a path that the site was built with
+    const name = this.picked?.name ?? (this.failed ? "(not read)" : left);
+    const remove = () => {
+      this.entry = "";
+      this.complain();
+      this.input.focus();
+      this.form.columnsChanged();
+      this.form.changed();
+    };
+    const onchange = ({ target }) => {
+      this.picked.sheet = target.value;
+      this.form.columnsChanged();
+    };
+    const sheets = this.sheets.map(([name]) => [name, `Sheet: ${name}`]);
+    const own = { id: `${this.id}-sheet`, "aria-label": `The sheet for ${this.name}`, onchange };
+    this.text.disabled = Boolean(this.picked);
+    this.input.classList.toggle("twna-filled", Boolean(name));
+    this.chosen.replaceChildren(
+      ...[
+        name && element("b", {}, name),
+        sheets.length > 1 && this.menu(sheets, this.picked.sheet, { ...own, name: "" }),
+        name && button("Remove", remove, { "aria-label": `Remove the file for ${this.name}` }),
+      ].filter(Boolean),
+    );
+  }
+}
+
+const OTHER = "\u0001";
+
+/** A column: typed until a file is picked, and then chosen from the file's own. */
+class Column extends Field {
+  get entry() {
+    if (!this.listed) return this.control.value;
+    const names = [...this.controls.querySelectorAll("select")].map((menu) => menu.value);
+    // With nothing chosen, the chapter looks for its default, and says that it is lacking.
+    return names.some(Boolean) ? names.filter(Boolean) : this.spec.value;
+  }
+
+  set entry(entry) {
+    this.wanted = entry; // it may be in a file whose columns are still on their way
+    this.draw(entry);
+  }
+
+  refresh() {
+    this.draw(this.wanted ?? this.entry);
+  }
+
+  draw(entry, typing = false) {
+    const files = this.spec.of.map((name) => this.form.fields[name]);
+    const columns = !typing && files.find((file) => file?.picked)?.columns;
+    const isText = typeof entry === "string";
+    const focused = this.controls.contains(document.activeElement);
+    this.listed = Boolean(columns?.length) && !(isText && entry.startsWith("["));
+    this.controls.oninput = () => (this.wanted = undefined);
+    if (this.listed) {
+      const alike = (name) => (column) => column.toLowerCase() === name.trim().toLowerCase();
+      const match = (name) => (columns.includes(name) ? name : (columns.find(alike(name)) ?? ""));
+      const names = isText ? [entry] : entry;
+      this.controls.replaceChildren(
+        ...names.map((name, i) => this.list(columns, match(name), name, i)),
+      );
+      if (this.spec.many) this.controls.append(this.adder(columns));
+    } else {
+      const text = isText ? entry : entry.length > 1 ? JSON.stringify(entry) : (entry[0] ?? "");
+      this.controls.replaceChildren(this.textBox({ value: text }));
+    }
+    if (focused) this.control.focus();
+  }
+
+  list(columns, found, wanted, i) {
+    const blank = this.spec.value && !i ? "Choose a column…" : "(none)";
+    // A column that the reader chose stays chosen, so that its absence is reported.
+    const lacking = !found && wanted && wanted !== this.spec.value;
+    const choices = [
+      ["", blank],
+      ...columns.map((name) => [name, name]),
+      ...(lacking ? [[wanted, `${wanted} (not in this file)`]] : []),
+      [OTHER, "Type a name…"],
+    ];
+    const onchange = ({ target }) => {
+      if (target.value !== OTHER) return;
+      target.value = "";
+      this.draw(this.entry, true);
+    };
+    const further = { id: `${this.id}-${i}`, "aria-label": `Column ${i + 1} of ${this.name}` };
+    return this.menu(choices, lacking ? wanted : found, { onchange, ...(i ? further : {}) });
+  }
+
+  adder(columns) {
+    const add = ({ target }) => {
+      const menu = this.list(columns, "", "", this.controls.querySelectorAll("select").length);
+      target.before(menu);
+      menu.focus();
+    };
+    return button("Add a column", add, { "aria-label": `Add a column to ${this.name}` });
+  }
+}
+
+const KINDS = { fixed: Fixed, flag: Flag, choice: Choice, column: Column, text: Field };
+
+export const makeField = (spec, form) => new (KINDS[spec.kind] ?? File)(spec, form);

@@ -1,0 +1,47 @@
+// What a run leaves: its downloads, its command, and the list of earlier runs.
+
+import { button, element } from "./parts.js";
+
+const KINDS = [
+  [/^assignment\.csv$/, "Assignment list"],
+  [/\.(csv|json)$/, ""],
+  [/\.html$/, "Page"],
+  [/\.ipynb$/, "Notebook"],
+  [/^parameters\.yaml$/, "Parameter file"],
+  [/./, ""],
+];
+const kind = (name) => KINDS.findIndex(([pattern]) => pattern.test(name));
+
+function downloads(run, address) {
+  const names = [...run.files].sort((a, b) => kind(a) - kind(b));
+  const link = (name) => {
+    const what = KINDS[kind(name)][1];
+    const own = { href: address(run, name), download: name };
+    return element("li", {}, element("a", own, what ? `${what} (${name})` : name));
+  };
+  return element("ul", { className: "twna-downloads" }, ...names.map(link));
+}
+
+export function result(run, address) {
+  const hasFiles = Object.values(run.entries).some((entry) => entry?.file !== undefined);
+  const where = hasFiles || run.command.includes(" -f ") ? ", in that folder" : "";
+  return [
+    run.note && element("p", { className: "twna-note" }, run.note),
+    element("p", {}, element("b", {}, "Download")),
+    downloads(run, address),
+    element("p", {}, "These are kept in ", element("code", {}, run.folder), "."),
+    element("p", {}, `The same run from a terminal${where}:`),
+    element("pre", { className: "twna-command" }, run.command),
+  ].filter(Boolean);
+}
+
+export function earlier(runs, address, open) {
+  const item = (run) => {
+    const when = { dateStyle: "medium", timeStyle: "short" };
+    const title = `Run ${run.number}, ${new Date(1000 * run.time).toLocaleString(undefined, when)}`;
+    const name = { "aria-label": `Show ${title}` };
+    const action = run.finished ? button("Show", () => open(run.number), name) : "(unfinished)";
+    return element("li", {}, element("b", {}, title), " ", action, downloads(run, address));
+  };
+  return runs.map(item);
+}
