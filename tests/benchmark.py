@@ -2,7 +2,8 @@
 
     python tests/benchmark.py [PART...]
 
-The parts are scales, covariates, engine, waves, assign, files, adjustment, allocate, scaling, book.
+The parts are scales, covariates, engine, waves, assign, files, adjustment, allocate, scaling, book
+and rerun, which needs Chromium and a built site.
 
 Before it compares two times, it checks that both sides give the same answer. A missed target is
 reported, and is not an error.
@@ -13,12 +14,14 @@ import multiprocessing
 import os
 import platform
 import resource
+import shutil
+import subprocess
 import sys
 import tempfile
 import time
 import tracemalloc
 import warnings
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -28,10 +31,12 @@ import nbformat
 import numpy as np
 import pandas as pd
 from paper_loop import Loop
+from served import Server, press_run
 
 import twna
 from twna.chapter.palette import label
-from twna.publish.running.chapters import Chapter, chapters
+from twna.publish.pages import browser
+from twna.publish.running.chapters import Chapter, chapters, source_root
 from twna.publish.running.execution import Job, execute
 from twna.publish.running.folders import write_notebook
 from twna.publish.running.parallel import execute_all, longest_first
@@ -386,6 +391,36 @@ def book():
     )
 
 
+def rerun():
+    """Against the cells' own time in a new kernel, imports and all. Each figure is a median."""
+    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(1) as apart_from_browser:
+        shutil.copytree(source_root() / "_build" / "html", Path(scratch, "_build", "html"))
+        with Server(scratch) as server, browser.chromium() as chromium:
+            for chapter in (chapters()["oracle"], chapters()["regret"]):
+                name, times = chapter.name, []
+                command = [Path(sys.executable).with_name("twna"), "run", name, "-p", "seed", "1"]
+                run = partial(subprocess.run, command, cwd=scratch, check=True, capture_output=True)
+                with server.tab(chromium, chapter.path.stem) as page:
+                    page.get_by_label("seed", exact=True).fill("1")
+                    for _ in range(5):
+                        time.sleep(3)  # a reader's pause, in which the spare kernel gets ready
+                        job = Job(chapter, Path(scratch), {"seed": 1})
+                        apart_from_browser.submit(execute, job).result()
+                        _, in_terminal = timed(run, 1)
+                        said, on_page = timed(partial(press_run, page), 1)
+                        assert said.startswith("Done"), said
+                        times.append([job.cell_seconds, on_page, in_terminal])
+                runs = Path(scratch, "twna-runs", name)
+                pages = [runs / "run-5" / "results" / f"{name}.html", runs / f"{name}.html"]
+                assert pages[0].read_bytes() == pages[1].read_bytes()
+                cells, on_page, in_terminal = np.median(times, axis=0)
+                for what, seconds, most in ("Run", on_page, 2), ("twna run", in_terminal, 3.5):
+                    detail = f"{seconds:.1f} against {cells:.1f} s"
+                    report(
+                        f"{what} against the cells of {name}", seconds / cells, detail, at_most=most
+                    )
+
+
 PARTS = {
     part.__name__: part
     for part in (
@@ -399,6 +434,7 @@ PARTS = {
         allocate,
         scaling,
         book,
+        rerun,
     )
 }
 

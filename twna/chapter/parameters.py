@@ -6,6 +6,7 @@ text of a value as well as the value. A bad one raises a ValueError that names t
 
 import contextlib
 import os
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -162,3 +163,22 @@ def flag(name: str, value: Any) -> bool:
 def path(value: Any) -> Any:
     """papermill reads a file or folder called 2025 as a number."""
     return str(value) if isinstance(value, int | float) else value
+
+
+def in_parameters(message: str) -> str:
+    """The module's advice to call `twna.read`, as advice to set a chapter's parameters.
+
+    >>> in_parameters("Use `twna.read(..., missing=[...])` or `twna.read(..., values={1: 0})`")
+    'Use `missing` or `values` set to {1: 0}'
+    """
+
+    def columns(advice: re.Match[str]) -> str:  # in a chapter, `sd` is a guess and not a column
+        return f"set count to {advice[1]}" + (
+            f" and sd_column to {advice[2]}." if advice[2] else "."
+        )
+
+    def codes(advice: re.Match[str]) -> str:
+        return f"`{advice[1]}`" + ("" if advice[2][1:-1] == "..." else f" set to {advice[2]}")
+
+    message = re.sub(r"pass twna\.read\(\.\.\., count=(.*?)(?:, sd=(.*))?\)\.$", columns, message)
+    return re.sub(r"`twna\.read\(\.\.\., (missing|values)=(.*?)\)`", codes, message)

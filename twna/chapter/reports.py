@@ -1,6 +1,5 @@
 """What the two practice chapters' reports share: inputs, warnings, files and tables by group."""
 
-import re
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from twna.chapter.parameters import by_label
+from twna.chapter.parameters import by_label, in_parameters
 from twna.chapter.text import listed, plain, say, show_table
 from twna.files.messages import DataWarning
 from twna.files.sources import read
@@ -17,7 +16,6 @@ from twna.files.spelling import columns_named, text_of
 from twna.files.tables import locate
 
 MOST_LISTED = 20  # rows of a table, or named in a figure
-_ADVICE_TO_READ = re.compile(r"pass twna\.read\(\.\.\., count=(.*?)(?:, sd=(.*))?\)\.$")
 
 
 def keep_warnings_for_the_text() -> None:
@@ -45,13 +43,8 @@ def quoted(labels: Iterable[Any]) -> str:
     return listed(f"“{plain(text_of(label))}”" for label in labels)
 
 
-def _as_parameters(advice: re.Match[str]) -> str:
-    """In a chapter, `sd` is a guess and not a column."""
-    return f"set count to {advice[1]}" + (f" and sd_column to {advice[2]}." if advice[2] else ".")
-
-
 def say_warnings(notes: Iterable[str]) -> None:
-    items = "\n".join(f"- {plain(_ADVICE_TO_READ.sub(_as_parameters, note))}" for note in notes)
+    items = "\n".join(f"- {plain(in_parameters(note))}" for note in notes)
     say(f"**Warnings**\n\n{items}" if items else "**There are no warnings.**")
 
 

@@ -64,13 +64,17 @@ def missing(*packages: str) -> list[str]:
 
 @contextmanager
 def chromium() -> Iterator["Browser"]:
-    """A headless browser that can look up no host."""
+    """A headless browser that can reach no other machine."""
     if needs := missing():
         raise ValueError(f"this needs {' and '.join(needs)}")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        flags = ["--host-resolver-rules=MAP * ~NOTFOUND", "--disable-quic", "--disable-gpu"]
+        flags = [
+            "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+            "--disable-quic",
+            "--disable-gpu",
+        ]
         browser = playwright.chromium.launch(executable_path=find_chromium(), args=flags)
         try:
             yield browser

@@ -13,6 +13,7 @@ from nbformat import NotebookNode
 from papermill.clientwrap import PapermillNotebookClient
 from papermill.engines import Engine, NotebookExecutionManager, papermill_engines
 
+from twna.chapter.parameters import in_parameters
 from twna.publish.running.chapters import Chapter
 from twna.publish.running.kernel import Kernel
 from twna.publish.running.values import Values
@@ -101,7 +102,7 @@ def _reason(error: papermill.PapermillExecutionError) -> str:
     """One line in place of a traceback. A ValueError is a chapter's own word on its parameters."""
     message = " ".join(error.evalue.split())
     if error.ename == "ValueError":
-        return message
+        return in_parameters(message)
     trace = re.sub(r"\x1b\[[0-9;]*m", "", "\n".join(error.traceback))
     line = re.search(r"^-+> *\d+ +(.*)", trace, re.MULTILINE)
     where = f"cell {error.cell_index + 1}" + (f": {line[1].strip()}" if line else "")

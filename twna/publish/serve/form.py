@@ -100,7 +100,7 @@ def field_for(message: str, chapter: Chapter, given: Mapping[str, Any]) -> str |
     guesses = [
         [name for name in names if quotes(name, "no column")],
         [name for name in opening if name in given],
-        [name for name in named if f"`{name}`" in message],
+        [name for name in re.findall(r"`(\w+)`", message) if name in names],
         [name for name in changed if has_file(name)],
         [name for name in named if name in given] if not opening or len(changed) == 1 else [],
         opening,

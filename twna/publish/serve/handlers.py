@@ -120,7 +120,7 @@ class Runs(Handler):
         try:
             await self._follow(task)
             last = {"run": self.shown(name, task.run)}
-        except StreamClosedError:
+        except (StreamClosedError, asyncio.CancelledError):  # the tab, or the server, is closing
             return task.cancel()
         except (ValueError, OSError) as error:
             last = problem(error)
@@ -207,6 +207,11 @@ class Columns(Handler):
         self.finish({"sheets": list(sheets.items())})
 
 
+class NoIcon(Guarded):
+    def get(self) -> None:
+        self.set_status(204)
+
+
 def routes(site: Path) -> list[Any]:
     runs = r"/twna/chapters/([^/]+)/runs"
     return [
@@ -217,6 +222,7 @@ def routes(site: Path) -> list[Any]:
         (runs + r"/(\d{1,9})/([^/]+)", Download),
         (r"/twna/uploads", Upload),
         (r"/twna/uploads/(\w+)/columns", Columns),
+        (r"/favicon\.ico", NoIcon),
         (r"/notebooks/(\d\d_([^/]+))\.html", ChapterPage),
         (r"/?(.*)", Files, {"path": str(site), "default_filename": "index.html"}),
     ]

@@ -1,5 +1,7 @@
 """From what a reader typed and picked to a chapter's values, and to the command that gives them."""
 
+import filecmp
+import itertools
 import os
 import shlex
 import subprocess
@@ -75,12 +77,14 @@ class Submission:
         return value
 
     def _take(self, path: Path) -> str:
-        """A name for the file that no other in the run has, even where case is ignored."""
-        name, count = path.name, 1
-        while self.files.get(name) != path and name.casefold() in {
-            taken.casefold() for taken in (*self.files, RESULTS)
-        }:
-            name = f"{(count := count + 1)}-{path.name}"
+        """A name for the file that no different one in the run has, even where case is ignored."""
+        taken = {name.casefold() for name in (*self.files, RESULTS)}
+        for count in itertools.count(1):
+            name = path.name if count == 1 else f"{count}-{path.name}"
+            if name.casefold() not in taken or (
+                name in self.files and filecmp.cmp(self.files[name], path, shallow=False)
+            ):
+                break
         self.files[name] = path
         return name
 

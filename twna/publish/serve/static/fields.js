@@ -173,7 +173,7 @@ class File extends Field {
     };
     const sheets = this.sheets.map(([name]) => [name, `Sheet: ${name}`]);
     const own = { id: `${this.id}-sheet`, "aria-label": `The sheet for ${this.name}`, onchange };
-    this.text.disabled = Boolean(this.picked);
+    this.text.hidden = Boolean(this.picked);
     this.input.classList.toggle("twna-filled", Boolean(name));
     this.chosen.replaceChildren(
       ...[
@@ -223,6 +223,7 @@ class Column extends Field {
     } else {
       const text = isText ? entry : entry.length > 1 ? JSON.stringify(entry) : (entry[0] ?? "");
       this.controls.replaceChildren(this.textBox({ value: text }));
+      if (typing) this.controls.append(button("Choose from the list", () => this.draw(this.entry)));
     }
     if (focused) this.control.focus();
   }

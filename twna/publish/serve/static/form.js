@@ -148,7 +148,7 @@ async function submit() {
     if (error.name === "AbortError") say(`Cancelled. ${still()}`);
     else if (field) {
       field.complain(message);
-      (field.control.disabled ? field.input : field.control)?.focus();
+      (field.control.hidden ? field.input : field.control)?.focus();
       say(`Not run: see ${field.name}. ${still()}`, true);
     } else say(`${message.replace(/\.?$/, ".")} ${still()}`, true);
   }

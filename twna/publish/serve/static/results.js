@@ -25,11 +25,12 @@ function downloads(run, address) {
 export function result(run, address) {
   const hasFiles = Object.values(run.entries).some((entry) => entry?.file !== undefined);
   const where = hasFiles || run.command.includes(" -f ") ? ", in that folder" : "";
+  const kept = hasFiles ? "These, and copies of your files, are kept in " : "These are kept in ";
   return [
     run.note && element("p", { className: "twna-note" }, run.note),
     element("p", {}, element("b", {}, "Download")),
     downloads(run, address),
-    element("p", {}, "These are kept in ", element("code", {}, run.folder), "."),
+    element("p", {}, kept, element("code", {}, run.folder), "."),
     element("p", {}, `The same run from a terminal${where}:`),
     element("pre", { className: "twna-command" }, run.command),
   ].filter(Boolean);
