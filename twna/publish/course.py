@@ -1,95 +1,146 @@
-"""Course material from a built book: `python -m twna.publish.course [DIR]`."""
+"""The course kit from a built book: `twna course`, or `python -m twna.publish.course [DIR]`."""
 
-import argparse
+import os
+import secrets
 import sys
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
-import nbformat
-
-from twna.publish.kit.pdf import write_pdf
-from twna.publish.kit.student import student_notebook
+from twna.publish import cli
+from twna.publish.kit.destination import destinations, replacing
 from twna.publish.pages import browser
 from twna.publish.pages.downloads import EXECUTED
-from twna.publish.plain.references import References
+from twna.publish.pages.site import build
 from twna.publish.running.chapters import chapters, is_book, source_root
-from twna.publish.running.folders import replace_folder, scratch_folder, write_notebook
+from twna.publish.running.folders import CLUTTER
+
+PACKAGES = ("pypdf", "nbgrader", "wheel")
+SOURCES = ("_config.yml", "_toc.yml", "book", "notebooks", "twna")
+SEED_FILE = "seed.txt"
+GUESSABLE = 10**12  # below this, trying every seed against a problem set is within reach
+REBUILD = "run `make book` or `twna build`, with -f if you set parameters"
 
 README = """\
-# Course material
+# For the teacher
 
-- `notebooks/` has each chapter without its solutions. Open one in JupyterLab, in an environment
-  where `twna` is installed with its `book` extra, and run it from the top. Each exercise has an
-  answer cell, and each exercise with code has a self-check.
-- `twna.pdf` is the whole book. Like the site, it includes the solutions.
+Keep this folder to yourself. The one beside it, `{students}`, can be handed out whole.
 
-Copy this folder before you work in it: making the course again replaces it.
+| Here | Is |
+| --- | --- |
+| `slides/` | a deck for each chapter, and `lecture.html` for one lecture; all work offline |
+| `twna-teacher.pdf` | the book, with the solutions at the back |
+| `problem-sets/` | the weekly problem sets with their keys, as an nbgrader course |
+| `seed.txt` | the seed that fixes their numbers: whoever has it can compute the keys |
+
+To mark the capstone, put the students' files in one folder. Then, in the folder where you built
+the book, run
+
+    twna mark SUBMISSIONS --out marks.csv
+
+Making the kit again keeps the seed; `--seed` gives another class other numbers. Once you have
+added or changed a file in either folder, `twna course` leaves both alone and asks for a new
+`--out`. The book's teaching guide has the plan for each week.
 """
 
 
-def write_notebooks(solved: Path, sources: Path, folder: Path) -> int:
-    """Write a student copy of each chapter in `solved`/notebooks, and return how many there are.
-
-    The bibliography and the pages' titles come from the book at `sources`.
-    """
-    book = chapters(solved).values()
-    if not book:
-        raise ValueError(f"there are no chapters in {solved / 'notebooks'}: build the book again")
-    references = replace(
-        References.read(sources),
-        labels=References.read(solved).labels,
-        beside={chapter.path.name for chapter in book},
-    )
-    folder.mkdir(exist_ok=True)
-    for chapter in book:
-        try:
-            notebook = student_notebook(nbformat.read(chapter.path, 4), chapter.number, references)
-        except ValueError as error:
-            raise ValueError(f"{chapter.path.name}: {error}") from error
-        write_notebook(folder / chapter.path.name, notebook)
-    return len(book)
-
-
-def make_course(book: Path) -> None:
-    """Replace `book`/_build/course. A failure leaves the last one in place."""
-    site, course = book / "_build" / "html", book / "_build" / "course"
-    if not (site / "index.html").is_file():
-        raise ValueError(f"there is no built site in {site}: run `make book` or `twna build` first")
-    if needs := browser.missing("pypdf"):
+def _check_needs() -> None:
+    if needs := browser.missing(*PACKAGES):
         raise ValueError(f"the course needs {' and '.join(needs)}")
-    with scratch_folder(course.parent) as scratch:
-        new = Path(scratch, "course")
-        new.mkdir()
-        (new / "README.md").write_text(README, encoding="utf-8")
-        # The site's own chapters carry the parameters that it was built with.
-        sources = book if is_book(book) else source_root()
-        count = write_notebooks(site / EXECUTED, sources, new / "notebooks")
-        print(f"Made {count} student notebooks. Printing the book...", flush=True)
-        pages = write_pdf(site, new / "twna.pdf")
-        replace_folder(course, new)
-    print(f"The notebooks and twna.pdf ({pages} pages) are in {course}")
+    from twna.publish.kit.pdf import OLDEST_CHROMIUM
+
+    with browser.chromium() as chromium:
+        if int(chromium.version.partition(".")[0]) < OLDEST_CHROMIUM:
+            raise ValueError(
+                f"the course needs Chromium {OLDEST_CHROMIUM} or later, not {chromium.version}"
+            )
+
+
+def _last_seed(teacher: Path) -> int | None:
+    """The seed of the kit that is in the folder, if there is one."""
+    if not (path := teacher / SEED_FILE).is_file():
+        return None
+    if not (text := path.read_text("utf-8-sig", "replace").strip()).isdecimal():
+        raise ValueError(f"{path} must hold the last kit's seed, a whole number: mend or remove it")
+    return int(text)
+
+
+def _about_seed(seed: int, last: int | None) -> str:
+    origin = {None: "", seed: ", as in the last kit"}.get(last, f", in place of {last}")
+    warning = (
+        " A student could guess one so small, and compute the keys. For marked work, use 13 or "
+        "more random digits."
+    )
+    return f"The seed is {seed}{origin}.{warning * (seed < GUESSABLE)}"
+
+
+def _last_change(path: Path) -> float:
+    if not path.is_dir():
+        return path.stat().st_mtime if path.exists() else 0
+    names = os.listdir(path)
+    return max((_last_change(path / n) for n in set(names) - CLUTTER(path, names)), default=0)
+
+
+def _prepare_site(book: Path, sources: Path, site: Path) -> None:
+    """Build a site only if there is none: another may hold parameters that we cannot know."""
+    if not (site / "index.html").is_file():
+        print(f"There is no site in {site}, so building it first", flush=True)
+        build(sources.resolve(), book)
+    elif not chapters(site / EXECUTED):
+        raise ValueError(
+            f"the site in {site} is from an older release, or lacks its chapters: {REBUILD}"
+        )
+    elif max(_last_change(sources / name) for name in SOURCES) > _last_change(site / "index.html"):
+        print(
+            "The site is older than the book's sources, and the kit follows the site. To bring it "
+            f"up to date, {REBUILD}.",
+            flush=True,
+        )
+
+
+def _write_parts(site: Path, sources: Path, seed: int, students: Path, teacher: Path) -> None:
+    # Imported here, so that a missing package has been named before a part asks for it.
+    from twna.publish.kit.pdf import write_pdfs
+    from twna.publish.kit.problems import write_problem_sets
+    from twna.publish.kit.setup import write_setup
+    from twna.publish.kit.slides import write_slides
+    from twna.publish.kit.student import write_notebooks
+
+    for folder in (students / "notebooks", teacher / "slides"):
+        folder.mkdir()
+    # The site's own chapters carry the parameters that it was built with.
+    count = write_notebooks(site / EXECUTED, sources, students / "notebooks")
+    write_setup(site, sources, students)
+    print(f"Made {count} student notebooks, and their set-up", flush=True)
+    write_problem_sets(seed, students / "problem-sets", teacher / "problem-sets")
+    print("Made the problem sets", flush=True)
+    print(f"Made {write_slides(site, teacher / 'slides')} decks of slides", flush=True)
+    pages = write_pdfs(site, students / "twna.pdf", teacher / "twna-teacher.pdf")
+    print(f"Printed the book: {pages[0]} pages for students, {pages[1]} for the teacher")
+
+
+def make_course(book: Path, *, seed: int | None = None, out: Path | None = None) -> None:
+    """Write the students' folder `out`, and the teacher's beside it. A failure changes neither."""
+    if not is_book(book) and (book / "_toc.yml").exists():
+        raise ValueError(f"{book} has a _toc.yml but no twna/, so it is not a copy of this book")
+    site, sources = book / "_build" / "html", book if is_book(book) else source_root()
+    students, teacher = destinations(
+        out or book / "_build" / "course", [site, *(sources / name for name in SOURCES)]
+    )
+    last = _last_seed(teacher.path)
+    if seed is None:
+        seed = GUESSABLE + secrets.randbits(62) if last is None else last
+    own = {SEED_FILE: f"{seed}\n", "README.md": README.format(students=students.path.name)}
+    files = {students: {}, teacher: {name: text.encode() for name, text in own.items()}}
+    with replacing(files) as drafts:
+        _check_needs()
+        _prepare_site(book, sources, site)
+        _write_parts(site, sources, seed, *drafts)
+    print(_about_seed(seed, last))
+    print(f"To hand out: {students.path}\nTo keep to yourself: {teacher.path}")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(
-        prog="python -m twna.publish.course",
-        description="Write student notebooks and a PDF of the book to DIR/_build/course.",
-    )
-    parser.add_argument(
-        "book",
-        metavar="DIR",
-        nargs="?",
-        default=".",
-        type=Path,
-        help="the folder whose _build/html holds the built book (default: this one)",
-    )
-    try:
-        make_course(parser.parse_args(arguments).book)
-    except (ValueError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        return 1
-    return 0
+    return cli.main(["course", *(sys.argv[1:] if arguments is None else arguments)])
 
 
 if __name__ == "__main__":
