@@ -13,6 +13,7 @@ Labels: TypeAlias = Sequence[Any] | None
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 
 SUM_TOLERANCE = 1e-6
+LARGEST = 1e60  # of a user's numbers, whose fourth powers must not overflow
 
 
 def require(name: str, values: ArrayLike, holds: ArrayLike, wanted: str) -> None:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.special import bdtrc
 
 from twna._checks import Floats, Ints
-from twna.sample import Sample
+from twna.sample import Sample, run_starts
 
 # A gap is a ratio of two distances from the median. No limit is a whole number, so that
 # whole-number outcomes cannot sit on one and fall to either side with a change of units.
@@ -149,7 +149,7 @@ def furthest_cutoffs(pilot: Sample) -> tuple[Floats, Floats]:
     [1, 2, 3, 3, 3]
     """
     count, ordered = pilot.count, pilot.ordered
-    start, spare = np.cumsum(count).reshape(count.shape) - count, np.clip(count - 1, 0, FEW)
+    start, spare = run_starts(count), np.clip(count - 1, 0, FEW)
 
     def ranked(rank: Ints) -> Floats:
         return ordered.take(start + rank, mode="clip")

@@ -15,10 +15,15 @@ def as_index(counts: Ints) -> Ints:
     return np.asarray(counts, dtype=np.intp)
 
 
+def run_starts(lengths: Ints) -> Ints:
+    """Where each of these consecutive runs begins. The result has the shape of `lengths`."""
+    return np.cumsum(lengths).reshape(lengths.shape) - lengths
+
+
 def run_totals(values: np.ndarray, lengths: Ints) -> np.ndarray:
     """Sum consecutive runs of `values`. The result has the shape of `lengths`."""
     flat = as_index(lengths).ravel()
-    starts = np.cumsum(flat) - flat
+    starts = run_starts(flat)
     totals = np.zeros(flat.shape, dtype=np.result_type(values, float))
     filled = flat > 0
     if filled.any():
@@ -82,6 +87,11 @@ class Sample:
         residual -= self.outcome
         return self.total(np.square(residual, out=residual)) / np.maximum(self.count - 1, 1)
 
+    @property
+    def clean_variance(self) -> Floats:
+        """`variance`, but exactly 0 in a constant cell, where rounding would leave dust."""
+        return np.where(np.less(*self.extremes), self.variance, 0)
+
     @cached_property
     def fourths(self) -> Floats:
         """Each cell's sum of the fourth powers of its deviations."""
@@ -101,7 +111,7 @@ class Sample:
     @cached_property
     def median(self) -> Floats:
         """Each cell's median, or 0 for an empty cell."""
-        start = np.cumsum(self.count).reshape(self.count.shape) - self.count
+        start = run_starts(self.count)
         low = self.ordered.take(start + (self.count - 1) // 2, mode="clip")
         high = self.ordered.take(start + self.count // 2, mode="clip")
         return np.where(self.count > 0, (low + high) / 2, 0.0)
@@ -110,7 +120,7 @@ class Sample:
     def extremes(self) -> tuple[Floats, Floats]:
         """Each cell's least and greatest outcome, or NaN for an empty cell."""
         count = self.count.ravel()
-        starts = (np.cumsum(count) - count)[count > 0]
+        starts = run_starts(count)[count > 0]
         ends = np.full((2, count.size), np.nan)
         for end, pick in zip(ends, (np.minimum, np.maximum), strict=True):
             end[count > 0] = pick.reduceat(self.outcome.ravel(), starts)

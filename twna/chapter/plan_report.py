@@ -11,7 +11,7 @@ from twna.chapter.reports import digits_for, first_units, quoted, show_groups
 from twna.chapter.text import fixed, listed, pm, say, show_table
 from twna.experiment.by_regression import Regressions
 from twna.experiment.json_format import arms_of
-from twna.experiment.outputs import CLUSTER, NEXT_WAVE, Plan
+from twna.experiment.outputs import CLUSTER, NEXT_WAVE, Plan, for_average, unit_of
 from twna.files.messages import counted
 from twna.files.reading import Reader
 from twna.files.sources import Source
@@ -52,15 +52,6 @@ class Basis:
             return Basis(groups, [Regressions.of(data, covariates).noise()], False)
         waves = Waves.of(data, inputs[WAVE]).samples if NEXT_WAVE in inputs else [data.sample]
         return Basis(groups, [wave for wave in waves if wave.count.any()], data.sample.is_binary)
-
-
-def unit_of(plan: Plan) -> str:
-    """What the plan's counts count."""
-    return "cluster" if CLUSTER in plan.inputs else "unit"
-
-
-def for_average(plan: Plan) -> bool:
-    return plan.inputs.get("objective") == "average"
 
 
 def by_arm(plan: Plan, table: pd.DataFrame, name: str) -> Floats:

@@ -12,11 +12,11 @@ from matplotlib.ticker import MaxNLocator
 from twna.chapter.figures import figure, show_figure
 from twna.chapter.fonts import fallbacks
 from twna.chapter.palette import ACCENT, CONTROL, FAINT, INK, TREATED
-from twna.chapter.plan_report import Basis, by_arm, earlier, for_average, unit_of
+from twna.chapter.plan_report import Basis, by_arm, earlier
 from twna.chapter.reports import MOST_LISTED, leading
 from twna.chapter.text import listed, plain
 from twna.experiment.json_format import arms_of
-from twna.experiment.outputs import CLUSTER, NEXT_WAVE, Estimate, Plan
+from twna.experiment.outputs import CLUSTER, NEXT_WAVE, Estimate, Plan, for_average, unit_of
 from twna.files.sources import Source
 from twna.files.spelling import text_of
 from twna.sample import Summarized

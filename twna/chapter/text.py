@@ -4,7 +4,7 @@ import html
 import re
 import string
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from itertools import chain
 from typing import Any
@@ -14,6 +14,7 @@ import pandas as pd
 from IPython.display import display
 
 from twna.chapter.palette import label
+from twna.files.messages import listed as listed
 
 # The pandas options that reach `to_html`, which a reader may have set otherwise.
 TABLE_OPTIONS = {
@@ -137,16 +138,6 @@ def by_design(tables: Mapping[Any, pd.DataFrame], digits: int = 3) -> pd.DataFra
 def quoted(table: pd.DataFrame, design: str, digits: int = 3) -> str:
     """One design's value and standard error, for a sentence."""
     return pm(table.at[design, "value"], table.at[design, "se"], digits)
-
-
-def listed(items: Iterable[object], empty: str = "none") -> str:
-    """Join words as a sentence would.
-
-    >>> listed(["a", "b", "c"]), listed([])
-    ('a, b and c', 'none')
-    """
-    *rest, last = [str(item) for item in items] or [empty]
-    return f"{', '.join(rest)} and {last}" if rest else last
 
 
 def table_html(table: pd.DataFrame, digits: int | Mapping[Any, int] = 3) -> str:

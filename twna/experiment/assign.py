@@ -20,6 +20,7 @@ from twna.inputs.arms import arms_of, has_arm, labelled_arms
 from twna.inputs.by_wave import MOST_WAVES, WAVE, has_waves, wave_of
 from twna.inputs.clusters import clusters_of
 from twna.inputs.ids import Words, fingerprints, scramble
+from twna.sample import run_starts
 
 
 @within_memory
@@ -210,7 +211,7 @@ def _arms(tickets: Words, position: Ints, size: Ints, n: Ints) -> Ints:
     if np.any(ordered[1:] == ordered[:-1]):  # the dropped bits must break a tie
         ordered = np.arange(len(key), dtype=np.uint64)
         key[np.lexsort((tickets, position))] = ordered
-    start = np.cumsum(size) - size
+    start = run_starts(size)
     arm = np.full(len(key), -1, dtype=np.int8)
     for count in np.cumsum(n[::-1], axis=0):
         arm += (key <= ordered[start + count - 1][position]) & (count > 0)[position]

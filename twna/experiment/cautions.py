@@ -7,7 +7,8 @@ import numpy as np
 
 from twna._checks import Floats, Ints
 from twna.estimator import Contrasts
-from twna.experiment.counts import Noise, Problem, Solution
+from twna.experiment.counts import Problem, Solution
+from twna.experiment.noise import Noise
 from twna.files.messages import counted, literal, some
 from twna.files.tables import locate
 from twna.inputs.by_wave import Waves, has_waves

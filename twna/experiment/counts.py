@@ -9,7 +9,7 @@ import numpy as np
 from twna._checks import Floats, Ints
 from twna.allocation import OVERSPEND, SLACK, shared
 from twna.design import normalize
-from twna.experiment.several_arms import reach_power_for_all
+from twna.experiment.noise import Noise
 from twna.inputs.target import Target
 from twna.limits import SMALL, Limits, is_tie
 from twna.power import (
@@ -22,19 +22,12 @@ from twna.power import (
     welch_multiplier,
     welch_power,
 )
+from twna.several_arms import reach_power_for_all
 from twna.waves import precision
 
 MOST_STEPS = 60  # towards the least favourable mix
 CLOSE = 1 + 1e-4  # a mix whose risk is this near the worst will do
 TRACE = 1e-6  # of its share that a group keeps, so that money the worst case cannot use reaches it
-
-
-@dataclass(frozen=True, eq=False)
-class Noise:
-    """Each cell's standard deviation and, for a 0/1 outcome, the controls' rate in each group."""
-
-    scale: Floats
-    rate: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from twna import _checks
-from twna._checks import Floats
 from twna.estimator import INTERVALS, Contrasts
 from twna.experiment import cautions
 from twna.experiment.by_regression import Regressions
@@ -168,18 +167,13 @@ def _compared(
     samples: list[Sample], arm: int, interval: str, reach: float, by_wave: bool
 ) -> Contrasts:
     """One treatment against the control, by differences of means."""
-    parts = [(s.count[[0, arm]], s.mean[[0, arm]], _variance(s)[[0, arm]]) for s in samples]
+    parts = [(s.count[[0, arm]], s.mean[[0, arm]], s.clean_variance[[0, arm]]) for s in samples]
     if by_wave:
         cells = combine(*map(np.array, zip(*parts, strict=True)))
         return Contrasts.of(
             cells.count, cells.mean, cells.variance, interval, df=cells.df, reach=reach
         )
     return Contrasts.of(*parts[0], interval, reach=reach)
-
-
-def _variance(sample: Sample) -> Floats:
-    """Exactly 0 in a constant cell, where rounding would leave dust."""
-    return np.where(np.less(*sample.extremes), sample.variance, 0)
 
 
 def _refuse_other_than_binary(data: Observations, name: Any) -> None:

@@ -19,7 +19,7 @@ from twna.experiment.next_wave import NextWave
 from twna.experiment.noise import scales_of
 from twna.outliers import between
 from twna.pooling import suspect_cutoffs
-from twna.sample import Sample, Summarized
+from twna.sample import Sample, Summarized, run_starts
 
 RIVALS = ("uniform", "proportional")
 FOLDS = 5
@@ -155,7 +155,7 @@ def _splits(pilot: Sample, rng: np.random.Generator) -> Iterator[tuple[Sample, S
     """Batches of the rows kept and the rows held out. A cell of one row holds out none."""
     count, size = pilot.count, pilot.outcome.size
     held = np.where(count > 1, np.maximum(-(-count // FOLDS), 2), 0)
-    starts = np.cumsum(count).reshape(count.shape) - count
+    starts = run_starts(count)
     rank = np.arange(size) - pilot.spread(starts)
     cell = pilot.spread(np.arange(count.size).reshape(count.shape))
     shuffles = int(np.clip(BATCH // (FOLDS * size), 1, MOST_SHUFFLES))

@@ -13,7 +13,8 @@ import numpy as np
 from twna import waves
 from twna._checks import Floats
 from twna.allocation import OVERSPEND, SLACK
-from twna.experiment.counts import Noise, Problem, Solution
+from twna.experiment.counts import Problem, Solution
+from twna.experiment.noise import Noise
 from twna.limits import Limits, is_tie
 
 HALVINGS = 44  # of a range of e^120, which leaves eleven digits

@@ -1,15 +1,24 @@
 """The noise that a plan allows for, from a pilot or from guesses."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from twna._checks import Floats
-from twna.experiment.counts import Noise
 from twna.inputs.by_group import per_cell
 from twna.inputs.groups import Groups
 from twna.inputs.observations import Observations
 from twna.pooling import scales_over_waves
 from twna.sample import Sample, Summarized
 from twna.scales import ESTIMATORS, SMALL_CELL
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """Each cell's standard deviation and, for a 0/1 outcome, the controls' rate in each group."""
+
+    scale: Floats
+    rate: Floats | None = None
 
 
 def scales_of(name: str, pilot: Sample) -> Floats:

@@ -135,16 +135,16 @@ class Plan(Shown):
 
         With ``objective="average"``, the standard error of the target's average effect.
         """
-        importance = self.table["target_share"] ** (1 + (self.inputs.get("objective") == "average"))
+        importance = self.table["target_share"] ** (1 + for_average(self))
         return float(np.sqrt((importance * self.table["se"] ** 2).sum()))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Plan) and self._encoded() == other._encoded()
 
     def _sentences(self) -> list[str]:
-        units = counted(int(self.cells["n"].sum()), "cluster" if CLUSTER in self.inputs else "unit")
+        units = counted(int(self.cells["n"].sum()), unit_of(self))
         error = f"a target-weighted standard error of {self.precision:.4g}"
-        if self.inputs.get("objective") == "average":
+        if for_average(self):
             error = f"a standard error of {self.precision:.4g} for the average effect"
         lines = [
             f"Plan for {units} in {counted(len(self.table), 'group')}, at a cost of "
@@ -230,6 +230,15 @@ class Plan(Shown):
         return None
 
 
+def unit_of(plan: Plan) -> str:
+    """What the plan's counts count."""
+    return "cluster" if CLUSTER in plan.inputs else "unit"
+
+
+def for_average(plan: Plan) -> bool:
+    return plan.inputs.get("objective") == "average"
+
+
 def load_plan(path: str | os.PathLike[str]) -> Plan:
     """The plan in a plan.json, or in the folder that holds one. The pilot is not needed."""
     if not isinstance(path, str | os.PathLike):
@@ -302,9 +311,9 @@ class Estimate(Shown):
         Returns
         -------
         DataFrame
-            Indexed by group: the posterior mean `estimate`, its standard deviation `se`, `ci_low`,
-            `ci_high`, and the `weight` on the group's own estimate. Any warnings are kept in
-            ``attrs["warnings"]``. With fewer than three groups, the plain estimates.
+            Indexed like `table`: the posterior mean `estimate`, its standard deviation `se`,
+            `ci_low`, `ci_high`, and the `weight` on the group's own estimate. Any warnings are
+            kept in ``attrs["warnings"]``. With fewer than three groups, the plain estimates.
         """
         return self._shrunk()
 

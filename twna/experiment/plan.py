@@ -11,13 +11,13 @@ from twna._checks import Floats, Seed
 from twna._version import __version__
 from twna.experiment import cautions, json_format
 from twna.experiment.by_regression import about_planned_cells, noise_sample
-from twna.experiment.counts import Noise, Problem, Solution
+from twna.experiment.counts import Problem, Solution
 from twna.experiment.gain import Gain
 from twna.experiment.next_wave import NextWave
-from twna.experiment.noise import from_guesses, from_pilot, scales_by_wave
+from twna.experiment.noise import Noise, from_guesses, from_pilot, scales_by_wave
 from twna.experiment.outputs import ARM_LABELS, NEXT_WAVE, Plan
 from twna.experiment.reuse import target_to_plan_for
-from twna.files.messages import announce
+from twna.files.messages import announce, listed
 from twna.files.reading import Reader
 from twna.files.sizes import within_memory
 from twna.files.sources import Source
@@ -259,9 +259,8 @@ def _target(
 def _one_of(**arguments: Any) -> None:
     given = [name for name, value in arguments.items() if value is not None]
     if len(given) != 1:
-        *first, last = arguments
         extra = f", not {' and '.join(given)}" if given else ""
-        raise ValueError(f"give one of {', '.join(first)} and {last}{extra}")
+        raise ValueError(f"give one of {listed(arguments)}{extra}")
 
 
 def _positive(name: str, value: Any) -> float | None:

@@ -13,6 +13,7 @@ import numpy as np
 from twna._checks import Ints
 from twna.experiment.outputs import ARM_LABELS, CLUSTER, COVARIATES, NEXT_WAVE, Plan, load_plan
 from twna.files.messages import literal
+from twna.files.numerals import is_count
 from twna.files.reading import Reader
 from twna.files.sources import SOURCES, Source, described
 from twna.files.tables import Table, locate
@@ -139,7 +140,7 @@ def planned_counts(source: PlanSource, reader: Reader, group: Any, cluster: Any)
 
 def _counts(table: Table, column: str) -> Ints:
     n = table.numbers(column)
-    if (bad := ~((n >= 0) & (n < 2**53) & (n == np.floor(n)))).any():
+    if (bad := ~is_count(n)).any():
         raise table.error(column, bad.argmax(), f"{n[bad.argmax()]:g} is not a count of units")
     return n.astype(np.int64)
 

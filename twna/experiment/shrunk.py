@@ -25,7 +25,7 @@ def shrunk(
     """Each treatment's effects are shrunk among themselves."""
     waves = [wave for wave in waves if wave.count.any()]
     count = np.array([wave.count for wave in waves])
-    within = np.array([np.where(np.less(*wave.extremes), wave.variance, 0) for wave in waves])
+    within = np.array([wave.clean_variance for wave in waves])
     cells, notes, tables = combine(count, 0 * within, within), [], []
     guarded = guarded_variance(waves, cells.variance, cells.df)
     raised = (guarded > 2 * cells.variance) & count.any(axis=0) & cells.variance.any()

@@ -31,6 +31,16 @@ def literal(value: object) -> str:
     return text if len(text) <= 80 else f"{text[:60]}…{text[-15:]}"
 
 
+def listed(items: Iterable[object], empty: str = "none") -> str:
+    """Join words as a sentence would.
+
+    >>> listed(["a", "b", "c"]), listed([])
+    ('a, b and c', 'none')
+    """
+    *rest, last = [str(item) for item in items] or [empty]
+    return f"{', '.join(rest)} and {last}" if rest else last
+
+
 def some(items: Sequence[Any] | np.ndarray, name: Callable[[Any], str] = literal) -> str:
     """Name the first few items, and count the rest.
 
@@ -40,7 +50,7 @@ def some(items: Sequence[Any] | np.ndarray, name: Callable[[Any], str] = literal
     names = [name(item) for item in items[:MOST_NAMED]]
     if len(items) > MOST_NAMED:
         names.append(f"{len(items) - MOST_NAMED:,} more")
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+    return listed(names, "")
 
 
 def counted(count: int, thing: str) -> str:

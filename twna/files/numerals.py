@@ -55,6 +55,11 @@ def to_floats(bare: Iterable[str], point: str) -> np.ndarray:
     )
 
 
+def is_count(numbers: np.ndarray) -> np.ndarray:
+    """Whether each is whole, not negative, and small enough for a float to hold exactly."""
+    return (numbers >= 0) & (numbers < 2**53) & (numbers == np.floor(numbers))
+
+
 def is_truth(text: str) -> bool:
     return text.strip().casefold() in _TRUTHS
 

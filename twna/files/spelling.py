@@ -17,8 +17,8 @@ JOIN = " × "  # between the parts of a label that several columns make
 FORMULA = r"'*(?:[\t\r]|\s*[=+\-@])"  # how text that a spreadsheet would run begins
 _GUARD = re.compile(f"^'(?={FORMULA})")
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff"))
-_WHOLE = re.compile(r"0|-?[1-9][0-9]{0,14}")
-_POINTED = re.compile(f"({_WHOLE.pattern})[.,]00?")
+WHOLE = re.compile(r"0|-?[1-9][0-9]{0,14}")
+_POINTED = re.compile(f"({WHOLE.pattern})[.,]00?")
 
 
 def text_of(value: Any) -> str:

@@ -12,7 +12,7 @@ from twna.files.messages import literal, some
 from twna.files.numerals import is_number
 from twna.files.spelling import loose, text_of, unpointed
 from twna.files.tables import Table, distinct, tally
-from twna.inputs.groups import Arms, typed
+from twna.inputs.groups import Arms, commonest_spellings, labels_in
 
 NO_ARM = {"", "na", "n/a", "#n/a", "nan", "<na>", "null", "."}  # "none" may be a control's name
 ARM_WORDS = {"1": 1, "true": 1, "yes": 1, "treatment": 1, "treated": 1, "treat": 1}
@@ -61,12 +61,9 @@ def labelled_arms(
     if not loose(control):
         raise ValueError("control must be a label: a row with none is a unit that was not selected")
     codes, values, counts = tally(table, name)
-    spelling: dict[str, Any] = {}
-    for i in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]:
-        if (key := unpointed(values[i])) not in NO_ARM - {unpointed(control)}:
-            spelling.setdefault(key, values[i])
+    spelling = dict(commonest_spellings(values, counts, NO_ARM - {unpointed(control)}))
     if known is None:
-        found = list(spelling.values()) if table.kind == "frame" else typed(spelling.values())
+        found = labels_in(table, spelling.values())
         key = _given_control(table, name, control, spelling)
         if key not in spelling or len(spelling) < 2:
             raise ValueError(
@@ -93,9 +90,14 @@ def _is_heading(table: Table, outcome: Any) -> bool:
     return loose(first) not in NO_ARM and not is_number(first) and first not in later
 
 
+def _value_labels(table: Table, name: Any) -> dict[str, str]:
+    """A Stata or SPSS file's label for each code, both spelt as arms are compared."""
+    return {text_of(code): unpointed(label) for code, label in table.labels_of(name).items()}
+
+
 def _by_codes(table: Table, name: Any) -> dict[str, int]:
     """The meaning of the labels of the codes 0 and 1, unless they say that 1 is the control."""
-    labels = {text_of(code): unpointed(label) for code, label in table.labels_of(name).items()}
+    labels = _value_labels(table, name)
     control, treated = labels.get("0", "0"), labels.get("1", "1")
     _, values, rows = tally(table, name)
     present = {unpointed(value) for value, count in zip(values, rows, strict=True) if count}
@@ -108,7 +110,7 @@ def _by_codes(table: Table, name: Any) -> dict[str, int]:
 def _given_control(table: Table, name: Any, control: Any, present: Collection[str]) -> str:
     """The label meant: itself, the value label of that code, or "no" for YAML's False."""
     wanted = unpointed(control)
-    labels = {text_of(code): unpointed(label) for code, label in table.labels_of(name).items()}
+    labels = _value_labels(table, name)
     if wanted in present or wanted in labels:
         return wanted if wanted in present else labels[wanted]
     alike = [key for key in present if ARM_WORDS.get(key) == ARM_WORDS.get(wanted) == 0]
@@ -126,7 +128,7 @@ def _given_treated(table: Table, name: Any, treated: Any) -> dict[str, int]:
     if wanted not in rows and wanted in ARM_WORDS:  # YAML turns an unquoted yes into True
         wanted = next((key for key in rows if ARM_WORDS.get(key) == ARM_WORDS[wanted]), wanted)
     if wanted not in rows:  # the code behind a value label
-        labels = {text_of(code): unpointed(label) for code, label in table.labels_of(name).items()}
+        labels = _value_labels(table, name)
         label = labels.get(wanted, wanted)
         if wanted != "1" or ARM_WORDS.get(label) != 0:  # where 1 is labelled Control, it is a slip
             wanted = label

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from twna import _checks
-from twna._checks import Floats
+from twna._checks import LARGEST, Floats
 from twna.files import sizes
 from twna.files.messages import literal, some
 from twna.files.numerals import is_number
@@ -206,7 +206,7 @@ def _once_each(table: Table, label: Any, groups: Groups) -> np.ndarray:
 
 
 _COUNT = ("a whole number of units", lambda x: (x >= 0) & (x == np.floor(x)))
-_POSITIVE = ("positive, and below 1e60", lambda x: (x > 0) & (x < 1e60))
+_POSITIVE = ("positive, and below 1e60", lambda x: (x > 0) & (x < LARGEST))
 _RULES = {
     "cap": _COUNT,
     "floor": _COUNT,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from twna._checks import Floats
+from twna._checks import LARGEST, Floats
 from twna.files.messages import counted, literal
 from twna.files.numerals import is_number, undress
 from twna.files.spelling import loose, text_of
@@ -14,7 +14,6 @@ from twna.files.tables import Table, distinct
 
 MOST_LEVELS = 100
 BLOCK = 8192  # rows that stay in the cache while their columns are filled in
-LARGEST = 1e60  # sums of squares must not overflow
 
 
 def covariate_names(covariates: Any) -> list[Any]:

@@ -1,7 +1,7 @@
 """The groups of an experiment, found by their labels however those are spelt."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
@@ -14,8 +14,8 @@ from twna._checks import Ints
 from twna.files import sizes
 from twna.files.messages import literal, some
 from twna.files.spelling import (
-    _WHOLE,
     JOIN,
+    WHOLE,
     Label,
     loose,
     nearest,
@@ -43,8 +43,24 @@ def _numeric(value: Any) -> str:
 def typed(values: Iterable[Any]) -> list[Label]:
     """Labels from a file's cells: whole numbers if all are, else text, in every format alike."""
     texts = list(map(str.strip, texts_of(values)))
-    whole = all(map(_WHOLE.fullmatch, texts))
+    whole = all(map(WHOLE.fullmatch, texts))
     return [int(text) if whole else text for text in texts]
+
+
+def labels_in(table: Table, values: Iterable[Any]) -> list[Label]:
+    """Labels from a table's cells. A DataFrame's keep their own types."""
+    return list(map(storable, values)) if table.kind == "frame" else typed(values)
+
+
+def commonest_spellings(
+    values: list[Any], rows: Ints, blank: set[str]
+) -> Iterator[tuple[str, Any]]:
+    """Each label of a `tally` that is not `blank`, and the value that most of its rows have."""
+    seen = set(blank)
+    for i in np.argsort(-rows, kind="stable")[: np.count_nonzero(rows)]:
+        if (key := unpointed(values[i])) not in seen:
+            seen.add(key)
+            yield key, values[i]
 
 
 @dataclass(frozen=True)

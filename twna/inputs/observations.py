@@ -6,24 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from twna._checks import Floats, Ints
+from twna._checks import LARGEST, Floats, Ints
 from twna.files import sizes
 from twna.files.messages import counted, literal, some
 from twna.files.reading import Reader
 from twna.files.sources import Described, Source, described
-from twna.files.spelling import Label, columns_named, loose, storable, unpointed
+from twna.files.spelling import columns_named, loose
 from twna.files.tables import Table, blank_rows, locate, tally
 from twna.inputs import missing_codes
 from twna.inputs.arms import arms_of, labelled_arms
 from twna.inputs.clusters import clusters_of, unannounced_clusters
-from twna.inputs.groups import Arms, Groups, typed
+from twna.inputs.groups import Arms, Groups, commonest_spellings, labels_in
 from twna.inputs.ids import repeated_ids
 from twna.inputs.outcomes import outcomes_of
 from twna.inputs.summaries import counts_and_spreads, likely_means, likely_summary
 from twna.inputs.target import Target
 from twna.sample import Sample, Summarized
-
-LARGEST_OUTCOME = 1e60  # fourth powers must not overflow
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +123,7 @@ def observe(
     kept = slice(None) if usable.all() else usable
     used = outcomes[kept]
     low, high = used.min(), used.max()
-    if max(high, -low) > LARGEST_OUTCOME:
+    if max(high, -low) > LARGEST:
         row = np.argmax(np.where(usable, np.abs(outcomes), 0))
         raise table.error(outcome, row, f"{outcomes[row]:g} is too large to be an outcome")
 
@@ -199,15 +197,13 @@ def _sample(
 def _groups_in(table: Table, name: Any) -> Groups:
     """One group for each label, spelt as most of its rows spell it."""
     _, values, rows = tally(table, name)
-    spelling: dict[str, Any] = {}
-    for i in np.argsort(-rows, kind="stable")[: np.count_nonzero(rows)]:
-        if key := unpointed(values[i]):
-            spelling.setdefault(key, values[i])
-            sizes.refuse_beyond(sizes.MOST_GROUPS, len(spelling), "groups", table.source)
-    if not spelling:
+    found = []
+    for _, value in commonest_spellings(values, rows, {""}):
+        found.append(value)
+        sizes.refuse_beyond(sizes.MOST_GROUPS, len(found), "groups", table.source)
+    if not found:
         raise table.error(name, 0, "the group label is missing")
-    found = spelling.values()
-    labels: list[Label] = list(map(storable, found)) if table.kind == "frame" else typed(found)
+    labels = labels_in(table, found)
     labels.sort(key=lambda label: (0, loose(label)) if isinstance(label, str) else (1, label))
     groups = Groups(labels, table.source)
     table.notes.extend(groups.dates_among_ranges())

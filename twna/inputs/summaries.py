@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from twna._checks import Floats, Ints
+from twna._checks import LARGEST, Floats, Ints
 from twna.files.messages import literal
+from twna.files.numerals import is_count
 from twna.files.sources import Described
 from twna.files.spelling import loose
 from twna.files.tables import Table, locate
@@ -27,14 +28,14 @@ MANY = 20  # units in a typical row
 def counts_and_spreads(table: Table, how: Described, used: np.ndarray) -> tuple[Ints, Floats]:
     """The units behind each row, and their variance. Only the `used` rows must have them."""
     count = table.numbers(how.count, counts=True)
-    if (bad := used & ~((count >= 0) & (count < 2**53) & (count == np.floor(count)))).any():
+    if (bad := used & ~is_count(count)).any():
         value = literal(table.column(how.count).iloc[bad.argmax()])
         raise table.error(how.count, bad.argmax(), f"{value} is not a count of units")
     count = np.where(used, count, 0).astype(np.int64)
     if how.sd is None:
         return count, np.zeros(len(count))
     sd = np.where(count > 1, table.numbers(how.sd), 0)
-    if (bad := ~((sd >= 0) & (sd < 1e60))).any():
+    if (bad := ~((sd >= 0) & (sd < LARGEST))).any():
         value = literal(table.column(how.sd).iloc[bad.argmax()])
         raise table.error(how.sd, bad.argmax(), f"{value} is not a standard deviation")
     return count, sd**2

@@ -13,10 +13,10 @@ from twna.design import normalize
 from twna.files.messages import literal, some
 from twna.files.reading import Reader
 from twna.files.sources import SOURCES, described
-from twna.files.spelling import loose, storable, texts_of
+from twna.files.spelling import loose, texts_of
 from twna.files.tables import Table, locate
 from twna.inputs.by_group import is_by_arm, listing, value_column
-from twna.inputs.groups import Arms, Groups, typed
+from twna.inputs.groups import Arms, Groups, labels_in
 from twna.inputs.totals import ROUNDING, is_called_total, without_totals
 from twna.uncertain_target import minimax
 
@@ -141,7 +141,7 @@ def groups_of(table: Table, name: Any) -> Groups:
     cells = table.column(name).tolist()
     if not cells:
         raise ValueError(f"{table.source} lists no groups")
-    labels = list(map(storable, cells)) if table.kind == "frame" else typed(cells)
+    labels = labels_in(table, cells)
     texts = pd.Index(list(map(str.strip, texts_of(labels))), dtype=object)
     if (blank := texts == "").any():
         raise table.error(name, blank.argmax(), "the group label is missing")

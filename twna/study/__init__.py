@@ -1,1 +1,1 @@
-"""The evidence: populations, the designs compared, the engine, and how results are shown."""
+"""The evidence: populations, the designs compared, and the engine that runs one on the other."""

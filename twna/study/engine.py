@@ -168,8 +168,7 @@ def sweep(
     Settings with the same population object and the same kind and size of pilot share their pilots;
     all others are independent.
     """
-    if score not in SCORES:
-        raise ValueError(f"score must be one of {', '.join(SCORES)}, not {score!r}")
+    _checks.choice("score", score, SCORES)
     if unknown := [metric for metric in metrics if metric not in METRICS]:
         raise ValueError(f"there is no metric {unknown[0]!r}; choose from {', '.join(METRICS)}")
     rules = _rules(designs)

@@ -12,7 +12,7 @@ from twna import _checks
 from twna._checks import Floats, Ints, Labels
 from twna.design import normalize
 from twna.estimator import group_effects
-from twna.sample import Sample, as_index, run_totals
+from twna.sample import Sample, as_index, run_starts, run_totals
 
 
 class Population(ABC):
@@ -210,8 +210,8 @@ class ResampledSample(Sample):
         ]
         # The draws lie cell by cell; gather them replication by replication.
         runs, draws = np.vstack([self._rest, common]), np.concatenate(places)
-        start, lengths = (np.cumsum(runs).reshape(runs.shape) - runs).T.ravel(), runs.T.ravel()
-        source = np.repeat(start - (np.cumsum(lengths) - lengths), lengths) + np.arange(len(draws))
+        start, lengths = run_starts(runs).T.ravel(), runs.T.ravel()
+        source = np.repeat(start - run_starts(lengths), lengths) + np.arange(len(draws))
         return np.sort(draws.take(source).reshape(len(self.count), -1), axis=-1)
 
     @cached_property

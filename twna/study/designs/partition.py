@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from twna._checks import Floats, Ints
 from twna.estimator import group_effects
-from twna.sample import Sample
+from twna.sample import Sample, run_starts
 from twna.scales import plugin_scales
 from twna.study.binomial import inverse_moment
 from twna.study.final_stage import Errors
@@ -134,7 +134,7 @@ class LearnedSampling:
             return np.repeat(flat, sizes.ravel().astype(np.intp)).reshape(len(sizes), -1)
 
         width = per_unit(self._stratum_size)
-        place = per_unit(np.cumsum(self._stratum_size) - self._stratum_size)
+        place = per_unit(run_starts(self._stratum_size))
         place += (rng.random(width.shape) * width).astype(int)
         unit = np.take_along_axis(self.strata.order(batch), place, axis=1)
         arm = (rng.random(unit.shape) < per_unit(self.e[batch])).astype(int)

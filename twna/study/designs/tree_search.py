@@ -13,7 +13,7 @@ from numpy.random import Generator
 
 from twna._checks import Floats, Ints
 from twna.design import group_variance
-from twna.sample import Sample
+from twna.sample import Sample, run_starts
 from twna.scales import SCALE_FLOOR, SMALL_CELL, plugin_scales
 from twna.study.populations import Finite
 from twna.two_stage import clipped_split
@@ -144,7 +144,7 @@ def _held_out_gain(train: _Rows, test: _Rows, population: Finite, clip: float) -
 
 def _shuffled_groups(pilot: Sample, units: Ints, rng: Generator) -> _Rows:
     """Each group's control rows and then its treated rows, in random order within the arm."""
-    start = np.cumsum(pilot.count).reshape(pilot.count.shape) - pilot.count
+    start = run_starts(pilot.count)
     n0, n1, at0, at1 = (a[:, arm].reshape(-1, 1) for a in (pilot.count, start) for arm in (0, 1))
     place = np.arange(max(4, (n0 + n1).max() + 1) // 2 * 2)
     order = np.where(place < n0, 0, np.where(place < n0 + n1, 1, 2))
