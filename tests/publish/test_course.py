@@ -16,6 +16,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_outp
 import twna
 from twna.publish import course
 from twna.publish.kit.student import needed_names, student_notebook
+from twna.publish.pages import browser
 from twna.publish.plain.cells import tags
 from twna.publish.plain.markdown import plain_markdown
 from twna.publish.plain.references import References
@@ -218,3 +219,22 @@ def test_a_solution_with_no_tag_is_refused():
     leaky = new_notebook(cells=[new_markdown_cell(":::{solution} try\nIt is 42.\n:::")])
     with pytest.raises(ValueError, match="solution. try is not tagged"):
         student_notebook(leaky, 2, REFERENCES)
+
+
+def test_the_command_names_what_it_needs_and_keeps_the_last_course(tmp_path, monkeypatch, capsys):
+    def error():
+        assert course.main([str(tmp_path)]) == 1
+        assert sorted(path.name for path in tmp_path.glob("_build/*")) == ["course", "html"]
+        assert (tmp_path / "_build/course/twna.pdf").read_text() == "the last one"
+        return capsys.readouterr().err
+
+    for name in ("course", "html"):
+        (tmp_path / "_build" / name).mkdir(parents=True)
+    (tmp_path / "_build/course/twna.pdf").write_text("the last one")
+    assert "run `make book` or `twna build` first" in error()
+    (tmp_path / "_build/html/index.html").touch()
+    monkeypatch.setattr(browser, "find_chromium", lambda: None)
+    assert "Chromium or Chrome on the PATH" in error()
+    assert "pip install no_such_package" in browser.missing("no_such_package")[-2]
+    monkeypatch.setattr(browser, "missing", lambda *packages: [])
+    assert "there are no chapters" in error()
