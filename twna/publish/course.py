@@ -1,6 +1,5 @@
 """The course kit from a built book: `twna course`, or `python -m twna.publish.course [DIR]`."""
 
-import os
 import secrets
 import sys
 from collections.abc import Sequence
@@ -10,9 +9,8 @@ from twna.publish import cli
 from twna.publish.kit.destination import destinations, replacing
 from twna.publish.pages import browser
 from twna.publish.pages.downloads import EXECUTED
-from twna.publish.pages.site import build
-from twna.publish.running.chapters import chapters, is_book, source_root
-from twna.publish.running.folders import CLUTTER
+from twna.publish.pages.site import STAMP, current_site
+from twna.publish.running.chapters import chapters, sources_for
 
 PACKAGES = ("pypdf", "nbgrader", "wheel")
 SOURCES = ("_config.yml", "_toc.yml", "book", "notebooks", "twna")
@@ -73,27 +71,15 @@ def _about_seed(seed: int, last: int | None) -> str:
     return f"The seed is {seed}{origin}.{warning * (seed < GUESSABLE)}"
 
 
-def _last_change(path: Path) -> float:
-    if not path.is_dir():
-        return path.stat().st_mtime if path.exists() else 0
-    names = os.listdir(path)
-    return max((_last_change(path / n) for n in set(names) - CLUTTER(path, names)), default=0)
-
-
 def _prepare_site(book: Path, sources: Path, site: Path) -> None:
-    """Build a site only if there is none: another may hold parameters that we cannot know."""
-    if not (site / "index.html").is_file():
-        print(f"There is no site in {site}, so building it first", flush=True)
-        build(sources.resolve(), book)
-    elif not chapters(site / EXECUTED):
+    """A site with no stamp is never rebuilt: it may hold parameters that we cannot know."""
+    if (site / STAMP).is_file() or not (site / "index.html").is_file():
+        current_site(sources, book)
+    elif chapters(site / EXECUTED):
+        print(f"The site may be older than the book's sources. To be sure, {REBUILD}.", flush=True)
+    else:
         raise ValueError(
             f"the site in {site} is from an older release, or lacks its chapters: {REBUILD}"
-        )
-    elif max(_last_change(sources / name) for name in SOURCES) > _last_change(site / "index.html"):
-        print(
-            "The site is older than the book's sources, and the kit follows the site. To bring it "
-            f"up to date, {REBUILD}.",
-            flush=True,
         )
 
 
@@ -120,9 +106,7 @@ def _write_parts(site: Path, sources: Path, seed: int, students: Path, teacher: 
 
 def make_course(book: Path, *, seed: int | None = None, out: Path | None = None) -> None:
     """Write the students' folder `out`, and the teacher's beside it. A failure changes neither."""
-    if not is_book(book) and (book / "_toc.yml").exists():
-        raise ValueError(f"{book} has a _toc.yml but no twna/, so it is not a copy of this book")
-    site, sources = book / "_build" / "html", book if is_book(book) else source_root()
+    site, sources = book / "_build" / "html", sources_for(book)
     students, teacher = destinations(
         out or book / "_build" / "course", [site, *(sources / name for name in SOURCES)]
     )

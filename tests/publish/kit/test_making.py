@@ -1,5 +1,6 @@
 """`twna course` around its parts: the two folders, the seed, and everybody's work."""
 
+import json
 import os
 import sys
 import time
@@ -11,8 +12,9 @@ import pytest
 
 from twna.publish import cli, course
 from twna.publish.kit.destination import MANIFEST
-from twna.publish.pages import browser
+from twna.publish.pages import browser, site
 from twna.publish.pages.downloads import EXECUTED
+from twna.publish.running.folders import digest
 
 
 def put(path, text="mine"):
@@ -27,7 +29,9 @@ def snapshot(folder):
     }
 
 
-def build(sources, book):
+def build(sources, book, values=None):
+    stamp = {"sources": digest(sources), "values": values or {}}
+    put(book / "_build/html" / site.STAMP, json.dumps(stamp))
     put(book / "_build/html" / EXECUTED / "notebooks/01_first.ipynb")
     put(book / "_build/html/index.html")
 
@@ -54,14 +58,20 @@ def parts(monkeypatch):
         monkeypatch.setitem(sys.modules, f"twna.publish.kit.{name}", parts)
     monkeypatch.setattr(browser, "chromium", lambda: nullcontext(parts))
     monkeypatch.setattr(browser, "find_chromium", lambda: "chromium")
-    monkeypatch.setattr(course, "build", build)
+    monkeypatch.setattr(site, "build", build)
     return parts
 
 
 @pytest.fixture
 def book(tmp_path, monkeypatch, parts):
     book = tmp_path / "my book é"
-    for name in ("_toc.yml", "twna/__init__.py", "notebooks/01_first.ipynb"):
+    for name in (
+        "_toc.yml",
+        "_config.yml",
+        "book/a.md",
+        "twna/__init__.py",
+        "notebooks/01_first.ipynb",
+    ):
         put(book / name)
     build(book, book)
     monkeypatch.chdir(book)
@@ -249,12 +259,16 @@ def test_needs_are_named_before_the_site_is_built(book, refusal, parts, monkeypa
     assert "Chromium or Chrome on the PATH" in message and "install no_such_package" in message
 
 
-def test_a_missing_site_is_built_and_an_old_one_is_named(book, make, refusal):
+def test_a_missing_or_old_site_is_built_but_its_parameters_are_never_lost(book, make, refusal):
+    stamp = book / "_build/html" / site.STAMP
     (book / "_build/html/index.html").unlink()
-    assert "building it first" in make()
-    put(book / "twna/__pycache__/later.pyc")
-    assert "older than" not in make()
-    os.utime(book / "notebooks/01_first.ipynb", (time.time() + 60,) * 2)
-    assert "older than the book's sources" in make()
+    assert "Building the site first" in make()
+    build(book, book, values := {"first": {"seed": 3}})
+    assert "building" not in make().lower()
+    put(book / "notebooks/01_first.ipynb", "edited")
+    assert "The book has changed" in make()
+    assert json.loads(stamp.read_text()) == {"sources": digest(book), "values": values}
+    stamp.unlink()
+    assert "may be older" in make() and not stamp.exists()
     (book / "_build/html" / EXECUTED / "notebooks/01_first.ipynb").unlink()
     assert "older release" in refusal()
