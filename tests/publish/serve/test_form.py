@@ -115,6 +115,8 @@ def test_a_label_may_look_like_a_path(uploads):
         ({"outcome": "score"}, "outcome"),
         ({"group": ["group", "site"]}, "group"),
         ({"arm": "words"}, "treated"),
+        ({"treated": "z"}, "treated"),
+        ({"control": 7}, "control"),
         ({"outcome": "words"}, "missing"),
         ({"target": {"a": 1, "b": -1}}, "target"),
         ({"target": "absent.csv"}, "target"),

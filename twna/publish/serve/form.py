@@ -88,23 +88,21 @@ def field_for(message: str, chapter: Chapter, given: Mapping[str, Any]) -> str |
         if (found := re.search(rf"(?<![\w.-]){name}(?![\w-]|\.\w)", message))
     }
     named, changed = sorted(place, key=place.__getitem__), [n for n in names if n in given]
-    opening = [name for name in named if message[: place[name]] in ("", "the ")]
-
     def quotes(name: str, before: str) -> bool:
         columns = values[name] if isinstance(values[name], list) else [values[name]]
-        return any(isinstance(c, str) and f"{before} {c!r}" in message for c in columns)
+        return any(f"{before} {c!r}" in message for c in columns)
 
     def has_file(name: str) -> bool:
         return takes_file(chapter, name) and str(values[name]).partition("#")[0] in message
 
     guesses = [
         [name for name in names if quotes(name, "no column")],
-        [name for name in opening if name in given],
+        [name for name in named if re.match(rf"(the )?{name} must", message)],
         [name for name in re.findall(r"`(\w+)`", message) if name in names],
+        [name for name in changed if quotes(name, name) or quotes(name, f"{name} label")],
         [name for name in changed if has_file(name)],
-        [name for name in named if name in given] if not opening or len(changed) == 1 else [],
-        opening,
-        changed if len(changed) == 1 else [],
+        [name for name in named if name in given],
         named,
+        changed if len(changed) == 1 else [],
     ]
     return next((guess[0] for guess in guesses if guess), None)
