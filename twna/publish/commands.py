@@ -6,7 +6,7 @@ import click
 
 from twna._version import __version__
 from twna.publish.running import values
-from twna.publish.running.chapters import chapters, find, is_book, nearest_book, source_root
+from twna.publish.running.chapters import chapters, find, is_book, nearest_book, sources_for
 
 parameter_file = click.option(
     "-f",
@@ -14,6 +14,12 @@ parameter_file = click.option(
     metavar="FILE.yaml",
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
     help="Read parameters from a file.",
+)
+book_folder = click.argument(
+    "folder",
+    metavar="[DIR]",
+    required=False,
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
 )
 
 
@@ -62,25 +68,31 @@ def run_chapter(
 
 
 @twna.command("build")
-@click.argument(
-    "folder",
-    metavar="[DIR]",
-    required=False,
-    type=click.Path(exists=True, file_okay=False, path_type=Path),
-)
+@book_folder
 @parameter_file
 def build_site(folder: Path | None, file: Path | None) -> None:
     """Execute every chapter, and write the site to DIR/_build/html."""
     folder = folder or nearest_book() or Path()
-    root = folder.resolve() if is_book(folder) else source_root()
-    if not is_book(folder) and (folder / "_toc.yml").exists():
-        raise ValueError(f"{folder} has a _toc.yml but no twna/, so it is not a copy of this book")
+    root = sources_for(folder)
     given = values.from_file(file, chapters(root)) if file else {}
     if not is_book(folder):
         click.echo(f"{folder.resolve()} holds no copy of the book, so building the installed one")
     from twna.publish.pages.site import build
 
     click.echo(f"Wrote {build(root, folder, given) / 'index.html'}")
+
+
+@twna.command("serve")
+@book_folder
+@click.option("--port", metavar="N", type=click.IntRange(0, 65535), help="[default: a free one]")
+@click.option("--no-browser", is_flag=True, help="Print the address, but do not open it.")
+def serve_site(folder: Path | None, port: int | None, no_browser: bool) -> None:
+    """Open the site on this machine, with chapters that run from their pages."""
+    folder = folder or nearest_book() or Path()
+    root = sources_for(folder)
+    from twna.publish.serve.server import serve
+
+    serve(root, folder, port, open_browser=not no_browser)
 
 
 @twna.command("copy")
@@ -91,3 +103,43 @@ def copy_sources(folder: Path) -> None:
 
     copy_book(folder)
     click.echo(f"Copied the book to {folder}")
+
+
+@twna.command("course")
+@book_folder
+@click.option(
+    "--seed",
+    metavar="N",
+    type=click.IntRange(min=0),
+    help="Fixes the problem sets' numbers.  [default: the last kit's, or else a new one]",
+)
+@click.option(
+    "--out",
+    metavar="DIR",
+    type=click.Path(path_type=Path),
+    help="The students' folder.  [default: _build/course in the book]",
+)
+def write_course(folder: Path | None, seed: int | None, out: Path | None) -> None:
+    """Write a folder for students, and one beside it for their teacher."""
+    from twna.publish.course import make_course
+
+    make_course(folder or nearest_book() or Path(), seed=seed, out=out)
+
+
+@twna.command("mark")
+@click.argument(
+    "folder", metavar="SUBMISSIONS", type=click.Path(exists=True, file_okay=False, path_type=Path)
+)
+@click.option(
+    "--out",
+    metavar="FILE.csv",
+    default="marks.csv",
+    type=click.Path(dir_okay=False, path_type=Path),
+    show_default=True,
+    help="Where to write.",
+)
+def mark_capstone(folder: Path, out: Path) -> None:
+    """Score a folder of capstone submissions, in one table."""
+    from twna.publish.kit.marking import write_marks
+
+    click.echo(write_marks(folder, out, nearest_book()))
