@@ -15,6 +15,7 @@ from scipy import optimize, stats
 from statsmodels.stats.multitest import multipletests
 
 import twna
+from twna.publish.kit.problems import checks
 from twna.publish.kit.problems.sheet import Judgement, draw_sheet, sources
 
 pytestmark = pytest.mark.filterwarnings("ignore::twna.DataWarning")
@@ -226,6 +227,15 @@ def test_every_key_is_found_by_another_route(sheets):
                 else (sheet.values[name], 1e-4)
             )
             np.testing.assert_allclose(value, key, rtol=within, err_msg=f"{name}, seed {seed}")
+
+
+def test_every_key_has_the_form_asked_for_and_no_rounded_mistake_passes(sheets):
+    for q in (question for sheet in sheets for question in sheet.questions):
+        checks.form({"x": q.right}, "x", q.labels, fractions=q.fractions, total=q.total)
+        for wrong in q.mistakes.values():
+            typed = {"x": [float(f"{x:.3g}") for x in wrong] if q.kind == "pencil" else wrong}
+            with pytest.raises(checks.NotYet, match="not right"):
+                checks.mark(typed, "x", q.labels, right=q.right, tolerance=q.tolerance, mistakes={})
 
 
 def test_a_set_has_twenty_points_and_all_three_kinds(sheets):

@@ -14,8 +14,8 @@ from twna.publish.kit.problems.wording import number, percent
 KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 WRITE = "Double-click `YOUR ANSWER HERE` to write. The points are for:"
 HOW = """\
-**How to work.** The set has {points} points, and should take about two hours. No problem needs the \
-answer to an earlier one, so a gap or a slip need not cost you twice.
+**How to work.** The set has {points} points, and should take about two hours. No problem needs \
+the answer to an earlier one, so a gap or a slip need not cost you twice.
 
 - Run the cells from the top. Where one says `YOUR CODE HERE`, put your answer in place of the \
 line that begins with `raise`. Use the name that the cell asks for, and leave the given values \
