@@ -12,7 +12,7 @@ from twna.publish.kit.problems.sheet import TOLERANCES, Given, Judgement, Questi
 from twna.publish.kit.problems.wording import number, percent
 
 KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
-WRITE = "Double-click `YOUR ANSWER HERE` to write. The points are for:"
+WRITE = "Double-click the answer cell below to write. The points are for:"
 HOW = """\
 **How to work.** The set has {points} points, and should take about two hours. No problem needs \
 the answer to an earlier one, so a gap or a slip need not cost you twice.
