@@ -29,10 +29,10 @@ lint: $(INSTALLED)
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
-course: $(SITE)
-	$(BIN)/python -m twna.publish.course
+course: $(INSTALLED)
+	$(BIN)/twna course
 
-bench: $(INSTALLED)
+bench: $(SITE)
 	$(BIN)/python tests/benchmark.py
 
 # After a change to the ranges in pyproject.toml. Pins that still fit are kept.
