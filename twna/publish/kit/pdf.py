@@ -1,22 +1,23 @@
-"""One PDF of the built site. Chromium prints each page, and pypdf binds them."""
+"""The two printed editions of the built site.
+
+Chromium prints each page once, without its solutions, so the editions have the same page numbers.
+The teacher's adds the teaching guide and the solutions at the back.
+"""
 
 import html
 import io
-import re
 import tempfile
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-from urllib.parse import unquote, urlsplit
-from urllib.request import url2pathname
+from typing import TYPE_CHECKING
 
-from bs4 import BeautifulSoup
-
+from twna._version import __version__
+from twna.publish.kit.binding import SOLUTIONS, Piece, bind
+from twna.publish.kit.contents import CREDIT, SitePage, contents
 from twna.publish.pages import browser
 
 if TYPE_CHECKING:
     from playwright.sync_api import Page
-    from pypdf import PdfReader, PdfWriter
+    from pypdf import PdfReader
 
 OLDEST_CHROMIUM = 131  # the first that prints text in a page's margins
 TEXT_WIDTH = 756  # CSS pixels that the text is laid out in, before it is scaled to the paper
@@ -24,163 +25,124 @@ SCALE = 0.85  # 170 mm on A4, with type of about 10 points
 STYLE = Path(__file__).with_name("pdf.css")
 PREPARE = Path(__file__).with_name("pdf.js")
 
-
-@dataclass(frozen=True)
-class SitePage:
-    """One page of the site, and the part of the book that it belongs to."""
-
-    file: Path
-    title: str
-    part: str
-
-
-def _soup(file: Path) -> BeautifulSoup:
-    return BeautifulSoup(file.read_text(encoding="utf-8"), "html.parser")
-
-
-def contents(site: Path) -> tuple[str, list[SitePage]]:
-    """The book's title and its pages in order, as the site's own sidebar lists them."""
-    home = site.resolve() / "index.html"
-    if redirect := _soup(home).find("meta", attrs={"http-equiv": re.compile("refresh", re.I)}):
-        home = home.parent / str(redirect["content"]).partition("url=")[2]
-    soup, chapters, part = _soup(home), [], ""
-    for node in soup.select(".bd-docs-nav .caption-text, .bd-docs-nav a.internal"):
-        text = " ".join(node.get_text().split())
-        if node.name != "a":
-            part = text
-        else:
-            path = unquote(urlsplit(str(node["href"])).path)
-            chapters.append(SitePage((home.parent / path).resolve() if path else home, text, part))
-    if not chapters:
-        raise ValueError(f"{home} has no table of contents: is it the built book?")
-    full_title = soup.title.get_text() if soup.title else ""
-    if home not in [chapter.file for chapter in chapters]:
-        chapters.insert(0, SitePage(home, full_title.partition(" — ")[0], ""))
-    return full_title.rpartition(" — ")[2], chapters
+FOR_A_SCREEN = {"explorer", "manual", "api", "performance", "contributing"}
+FOR_THE_TEACHER = {"teaching"}
+GUIDE = "T"  # the prefix of those pages' numbers
+STUDENTS = ("Student edition", "This edition has the exercises without their solutions.")
+TEACHERS = (
+    "Teacher’s edition",
+    "The solutions are at the back. Pages with a plain number are the same in the student edition.",
+)
+ELSEWHERE = (
+    "The book’s site has what needs a screen: the explorer, the code that draws the figures, the "
+    "ledger’s rows, and the reference pages for the commands and the module."
+)
 
 
-def write_pdf(site: Path, file: Path) -> int:
-    """Print the site in the order of its contents, and return the number of pages."""
-    title, chapters = contents(site)
+def write_pdfs(site: Path, students: Path, teacher: Path) -> tuple[int, int]:
+    """Write the student edition and the teacher's, and return their numbers of pages."""
+    title, pages = contents(site)
     viewport = {"width": TEXT_WIDTH, "height": 1000}
-    with browser.chromium() as chromium, browser.tab(chromium, viewport=viewport) as page:
+    with browser.chromium() as chromium, browser.tab(chromium, viewport=viewport) as tab:
         if int(chromium.version.partition(".")[0]) < OLDEST_CHROMIUM:
             raise ValueError(
                 f"page numbers need Chromium {OLDEST_CHROMIUM} or later, not {chromium.version}"
             )
-        page.emulate_media(media="print", color_scheme="light")
-        printed, sections, starts = [], [], [0]
-        for chapter in chapters:
-            browser.visit(page, chapter.file)
-            page.add_style_tag(path=STYLE)
-            sections.append(page.evaluate(PREPARE.read_text(encoding="utf-8")))
-            printed.append(_print(page, chapter.title, starts[-1] + 1))
-            starts.append(starts[-1] + len(printed[-1].pages))
-        front = _front_matter(page, title, chapters, starts)
-    writer = _bind(front, chapters, printed, sections)
-    writer.add_metadata({"/Title": title})
-    writer.write(file)
-    return len(writer.pages)
+        tab.emulate_media(media="print", color_scheme="light")
+        pieces = _print_pages(tab, pages)
+        shared, whole = pieces[""], [*pieces[""], *pieces[GUIDE], *pieces[SOLUTIONS]]
+        fronts = _front(tab, title, *STUDENTS, shared), _front(tab, title, *TEACHERS, whole)
+    return (
+        bind(fronts[0], shared, f"{title}: {STUDENTS[0]}", students),
+        bind(fronts[1], whole, f"{title}: {TEACHERS[0]}", teacher),
+    )
 
 
-def _print(page: "Page", footer: str = "", first_number: int | None = None) -> "PdfReader":
+def _print_pages(tab: "Page", pages: list[SitePage]) -> dict[str, list[Piece]]:
+    """The pieces of the book, by the prefix of their page numbers."""
+    pieces: dict[str, list[Piece]] = {"": [], GUIDE: [], SOLUTIONS: []}
+
+    def add(page: SitePage, prefix: str, footer: str) -> Piece:
+        first = 1 + sum(len(piece.reader.pages) for piece in pieces[prefix])
+        _number(tab, footer, prefix, first)
+        pieces[prefix].append(Piece(page, _print(tab), prefix, first))
+        return pieces[prefix][-1]
+
+    for page in pages:
+        if page.file.stem in FOR_A_SCREEN:
+            continue
+        sections, solved = prepare(tab, page)
+        if page.file.stem in FOR_THE_TEACHER:
+            piece = add(SitePage(page.file, page.title, "For the teacher"), GUIDE, page.title)
+        else:
+            piece = add(page, "", page.title)
+        piece.sections = sections
+        if solved:
+            title = f"Solutions: {page.title}"
+            numbers = {
+                name: f"{piece.prefix}{piece.first + sheet}"
+                for name, (sheet, _) in piece.places.items()
+            }
+            tab.evaluate(
+                "(options) => prepareSolutions(options)", {"title": title, "pages": numbers}
+            )
+            add(_solutions(page), SOLUTIONS, title)
+    return pieces
+
+
+def _solutions(page: SitePage) -> SitePage:
+    """No such file exists: its name only tells links to the solutions from links to the page."""
+    return SitePage(page.file.with_suffix(".solutions"), page.title, "Solutions")
+
+
+def prepare(tab: "Page", page: SitePage) -> tuple[list[tuple[str, str]], bool]:
+    """Open `page` as students get it on paper. Returns its sections, and if it had solutions."""
+    browser.visit(tab, page.file)
+    tab.add_style_tag(path=STYLE)
+    # The braces keep the script's constants apart from the theme's.
+    tab.add_script_tag(content=f"{{ {PREPARE.read_text(encoding='utf-8')} }}")
+    elsewhere = {f"{name}.html": "on the book’s site" for name in FOR_A_SCREEN}
+    elsewhere |= {f"{name}.html": "in the teacher’s edition" for name in FOR_THE_TEACHER}
+    options = {"elsewhere": elsewhere, "solutionsAt": _solutions(page).file.as_uri()}
+    return tab.evaluate("(options) => preparePage(options)", options)
+
+
+def _number(tab: "Page", footer: str, prefix: str, first: int) -> None:
+    escaped = "".join(f"\\{ord(character):06x}" for character in footer)
+    tab.add_style_tag(
+        content=f'@page {{ @bottom-left {{ content: "{escaped}" }}'
+        f' @bottom-right {{ content: "{prefix}" counter(page) }} }}'
+        f"@page :first {{ counter-increment: page {first} }}"
+    )
+
+
+def _print(tab: "Page") -> "PdfReader":
     from pypdf import PdfReader
 
-    if first_number:
-        escaped = "".join(f"\\{ord(character):06x}" for character in footer)
-        page.add_style_tag(
-            content=f'@page {{ @bottom-left {{ content: "{escaped}" }}'
-            " @bottom-right { content: counter(page) } }"
-            f"@page :first {{ counter-increment: page {first_number} }}"
-        )
-    pdf = page.pdf(print_background=True, prefer_css_page_size=True, scale=SCALE)
+    pdf = tab.pdf(print_background=True, prefer_css_page_size=True, scale=SCALE)
     return PdfReader(io.BytesIO(pdf))
 
 
-def _front_matter(
-    page: "Page", title: str, chapters: list[SitePage], starts: list[int]
-) -> "PdfReader":
-    """The title and the contents, which are printed last because they quote page numbers."""
-    lines, part = [f"<h1>{html.escape(title)}</h1><h2>Contents</h2>"], ""
-    for chapter, start in zip(chapters, starts, strict=False):
-        if chapter.part != part:
-            part = chapter.part
-            lines.append(f"<h3>{html.escape(part)}</h3>")
-        text = f"<span>{html.escape(chapter.title)}</span> <span>{start + 1}</span>"
-        lines.append(f'<a href="{chapter.file.as_uri()}">{text}</a>')
+def _front(tab: "Page", title: str, edition: str, about: str, pieces: list[Piece]) -> "PdfReader":
+    """The title page and the contents, which are printed last because they quote page numbers."""
+    lines = [
+        f"<header><h1>{html.escape(title)}</h1>",
+        f'<p class="edition">{edition}<small>Version {__version__}</small></p>',
+        f"<p>{about} {ELSEWHERE}</p><p>{html.escape(CREDIT)}</p></header><h2>Contents</h2>",
+    ]
+    part = ""
+    for piece in pieces:
+        if piece.page.part != part:
+            part = piece.page.part
+            style = ' style="break-before: page"' if piece.prefix == GUIDE else ""
+            lines.append(f"<h3{style}>{html.escape(part)}</h3>")
+        number = f"{piece.prefix}{piece.first}"
+        text = f"<span>{html.escape(piece.page.title)}</span> <span>{number}</span>"
+        lines.append(f'<a href="{piece.page.file.as_uri()}">{text}</a>')
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "contents.html")
         head = '<!doctype html><meta charset="utf-8"><body class="pdf-front">'
         file.write_text(head + "\n".join(lines), encoding="utf-8")
-        browser.visit(page, file)
-        page.add_style_tag(path=STYLE)
-        return _print(page)
-
-
-def _bind(
-    front: "PdfReader",
-    chapters: list[SitePage],
-    printed: list["PdfReader"],
-    sections: list[list[tuple[str, str]]],
-) -> "PdfWriter":
-    from pypdf import PdfWriter
-    from pypdf.constants import PageLabelStyle
-    from pypdf.generic import Fit
-
-    writer = PdfWriter()
-    places: dict[tuple[Path, str], tuple[int, Any]] = {}  # (file, id) -> (page, height)
-    for sheet in front.pages:
-        writer.add_page(sheet)
-    writer.add_outline_item(title="Contents", page_number=1)
-    parts: dict[str, Any] = {"": None}
-    for chapter, reader, headings in zip(chapters, printed, sections, strict=True):
-        start = len(writer.pages)
-        for sheet in reader.pages:
-            writer.add_page(sheet)
-        places[chapter.file, ""] = (start, None)
-        numbers: dict[Any, int] = {
-            sheet.indirect_reference: i for i, sheet in enumerate(reader.pages, start)
-        }
-        for name, place in reader.named_destinations.items():
-            places[chapter.file, unquote(name.lstrip("/"))] = (numbers[place.page], place.top)
-        if chapter.part not in parts:
-            parts[chapter.part] = writer.add_outline_item(title=chapter.part, page_number=start)
-        item = writer.add_outline_item(
-            title=chapter.title, page_number=start, parent=parts[chapter.part], is_open=False
-        )
-        for anchor, heading in headings:
-            number, top = places.get((chapter.file, anchor), (start, None))
-            writer.add_outline_item(
-                title=heading, page_number=number, parent=item, fit=Fit.xyz(top=top)
-            )
-    _relink(writer, places)
-    writer.set_page_label(0, len(front.pages) - 1, PageLabelStyle.LOWERCASE_ROMAN)
-    writer.set_page_label(len(front.pages), len(writer.pages) - 1, PageLabelStyle.DECIMAL, start=1)
-    writer.page_mode = "/UseOutlines"
-    writer.compress_identical_objects()
-    return writer
-
-
-def _relink(writer: "PdfWriter", places: dict[tuple[Path, str], tuple[int, Any]]) -> None:
-    """Point links to the site's files at the PDF's own pages, and drop those with no such page."""
-    from pypdf.generic import ArrayObject, Destination, Fit, NameObject
-
-    for sheet in writer.pages:
-        kept = ArrayObject()
-        for reference in sheet.annotations or []:
-            link = reference.get_object()
-            address = urlsplit(link["/A"].get("/URI", "") if "/A" in link else "")
-            if address.scheme in ("http", "https", "mailto"):
-                kept.append(reference)
-                continue
-            file = Path(url2pathname(address.path))
-            place = places.get((file, unquote(address.fragment))) or places.get((file, ""))
-            link.pop("/A", None)  # even a dropped link must leave no local path in the file
-            if place:
-                target = writer.pages[place[0]].indirect_reference
-                assert target is not None
-                link[NameObject("/Dest")] = Destination(
-                    "", target, Fit.xyz(top=place[1])
-                ).dest_array
-                kept.append(reference)
-        sheet[NameObject("/Annots")] = kept
+        browser.visit(tab, file)
+        tab.add_style_tag(path=STYLE)
+        return _print(tab)
