@@ -41,6 +41,7 @@ function draw(node) {
   if (marks) {
     node.nextSibling.deleteData(0, marks[0].length); // so that no line begins with them
     node.append(marks[0]);
+    node.style.whiteSpace = "nowrap";
   }
 }
 
