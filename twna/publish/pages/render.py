@@ -92,6 +92,7 @@ def _arguments(staged: Path, html: Path, page: str | None) -> dict[str, Any]:
             "html_theme": "basic",
             "html_theme_options": {},
             "html_use_index": False,
+            "html_permalinks_icon": "#",
         }
     return {
         "sourcedir": str(staged),
