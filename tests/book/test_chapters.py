@@ -4,12 +4,12 @@ import ast
 import builtins
 import json
 import re
-import symtable
 
 import nbformat
 import pytest
 from bs4 import BeautifulSoup
 
+from twna.chapter.exercises import checks_in, defined, global_reads
 from twna.publish.running.chapters import chapters
 
 BOOK = chapters()
@@ -135,6 +135,28 @@ def test_it_has_five_kinds_of_exercise_each_with_a_solution_that_folds(chapter):
     assert "assert" in chapter.source("code", tag="self-check")
 
 
+def test_every_test_in_a_self_check_has_a_hint_in_words(chapter):
+    """A student sees the hint and nothing else, so it holds no number and no formula."""
+    for check in checks_in(chapter.cells).values():
+        hints = [hint for _, hint in check.hints()]
+        assert hints and all(hints), check.code
+        assert "testing.assert" not in check.code  # it has no hint
+        for hint in hints:
+            assert len(hint.split()) >= 7 and not re.search(r"[\d=*/^+<>√²$]", hint), hint
+        assert max(len(hint.split()) for hint in hints) >= 12, "none of these points the way"
+
+
+def test_nothing_outside_a_solution_uses_its_names(chapter):
+    """Such a cell would fail for a student, and its stored output could show the answer."""
+    secret = set()
+    for cell in code_cells(chapter):
+        if "solution" in tags(cell):
+            secret |= set(defined(source(cell)))
+        else:
+            secret -= set(defined(source(cell)))
+            assert not secret & set(global_reads(source(cell))), source(cell)
+
+
 def is_folded(cell):
     return any(tag.startswith(("hide-", "remove-")) for tag in tags(cell))
 
@@ -160,20 +182,11 @@ def test_code_in_view_shows_its_result(chapter):
         assert cell["outputs"] or imports or "parameters" in tags(cell), source(cell)
 
 
-def global_reads(table):
-    for symbol in table.get_symbols():
-        if symbol.is_referenced() and (symbol.is_global() or table.get_type() == "module"):
-            yield symbol.get_name()
-    for child in table.get_children():
-        yield from global_reads(child)
-
-
 def test_code_in_view_uses_only_names_in_view(chapter):
     known = set(vars(builtins))
     for cell in in_view(chapter):
-        table = symtable.symtable(source(cell), "cell", "exec")
-        known |= {s.get_name() for s in table.get_symbols() if s.is_assigned() or s.is_imported()}
-        assert set(global_reads(table)) <= known, source(cell)
+        known |= set(defined(source(cell)))
+        assert set(global_reads(source(cell))) <= known, source(cell)
 
 
 def test_folded_code_has_a_label(chapter):

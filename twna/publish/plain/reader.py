@@ -55,7 +55,9 @@ def reader_notebook(
         if is_solution:
             group = solution(group) if solution else [_folded(group, references)]
         cells += group
-    if works := references.entries(_citations(chapter.cells)):
+    # What a solution cites could give it away, so those works go when it does.
+    cited = [cell for cell in chapter.cells if not (solution and "solution" in tags(cell))]
+    if works := references.entries(_citations(cited)):
         cells.append(new_markdown_cell("\n\n".join(["## References", *works])))
     code = [cell for cell in cells if cell.cell_type == "code"]
     if code:
