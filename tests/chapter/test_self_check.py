@@ -48,12 +48,12 @@ def test_a_right_answer_passes_visibly_and_no_name_of_the_checks_is_left(install
     ("x", "words"),
     [
         ([1, 2], "Not yet.\nHint: count them again."),
-        (None, "First give x a value"),
-        (np.array([]), "Your x is empty"),
-        ([np.nan, 1], "Your x is NaN, in whole or in part.\nHint: count them again."),
-        (np.ones(3), "Your x is an array of shape (3,).\nHint: count them again."),
-        ("many", "Your x is text.\nHint: count them again."),
-        ({}, "Your x is a dict."),
+        (None, "First give `x` a value"),
+        (np.array([]), "Your `x` is empty"),
+        ([np.nan, 1], "Your `x` is NaN, in whole or in part.\nHint: count them again."),
+        (np.ones(3), "Your `x` is an array of shape (3,).\nHint: count them again."),
+        ("many", "Your `x` is text.\nHint: count them again."),
+        ({}, "Your `x` is a dict."),
     ],
 )
 def test_each_kind_of_mistake_is_named(install, x, words):
@@ -88,14 +88,14 @@ def test_a_function_that_raises_shows_its_own_error_and_line(install):
 
     error = failure(install(CALLS, "f"), ZeroDivisionError, f=f)
     assert traceback.extract_tb(error.__traceback__)[-1].line == "return n / (n - 2)"
-    assert error.__notes__ == ["Your f raised this when the self-check called it."]
+    assert error.__notes__ == ["Your `f` raised this when the self-check called it."]
     assert "takes 0 positional" in str(failure(install(CALLS, "f"), TypeError, f=lambda: 1))
 
 
 def test_a_function_that_returns_nothing_is_told_so(install):
     key = install('assert np.allclose(f(2), 4217), "try a small case"', "f")
-    assert "Your f returned None" in str(failure(key, f=lambda n: None))
-    assert "Your f returned a list of length 0" in str(failure(key, f=lambda n: []))
+    assert "Your `f` returned None" in str(failure(key, f=lambda n: None))
+    assert "Your `f` returned a list of length 0" in str(failure(key, f=lambda n: []))
 
 
 def test_an_interrupted_check_shows_none_of_itself(install):
@@ -142,5 +142,5 @@ def test_ipython_shows_no_more_even_with_every_variable_in_its_tracebacks(instal
 def test_an_answer_that_takes_one_of_the_chapters_names_is_warned(install, shell):
     key = install('assert x == size(), "look again"', "x")
     chapter = "w, k = 3, 0\ndef size(): return w"
-    assert "chapter's w," in str(run(shell, key, chapter, "# Your answer\nk, w, x = 1, 5, 3"))
+    assert "chapter's `w`," in str(run(shell, key, chapter, "# Your answer\nk, w, x = 1, 5, 3"))
     assert "Note" not in str(run(shell, key, chapter, "# Your answer\nk, x = 1, 4"))

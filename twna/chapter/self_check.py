@@ -6,6 +6,7 @@ all that leaves here is a hint that its author wrote, or a word on the student's
 
 import builtins
 import inspect
+import textwrap
 import traceback
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -26,8 +27,8 @@ NO_HINT = "read the exercise again, and test each step on a case that you can do
 
 class _Brief(Exception):
     def _render_traceback_(self) -> list[str]:
-        """IPython shows this in place of a traceback."""
-        return str(self).splitlines()
+        """IPython shows this in place of a traceback. JupyterLab would break a line mid-word."""
+        return [textwrap.fill(line, 76) for line in str(self).splitlines()]
 
 
 class NotYet(_Brief, AssertionError):
@@ -57,9 +58,9 @@ def _try(check: Check, names: Names) -> BaseException | None:
         return CannotCheck("Not checked. First run all the cells above this one, from the top.")
     for name in check.names:
         if names.get(name) is None:
-            return NotYet(f"Not yet. First give {name} a value in the cell above, and run it.")
+            return NotYet(f"Not yet. First give `{name}` a value in the cell above, and run it.")
         if _is_empty(names[name]):  # it would pass any test that is made of each entry
-            return NotYet(f"Not yet. Your {name} is empty.")
+            return NotYet(f"Not yet. Your `{name}` is empty.")
     watch = _Watch({name: names[name] for name in check.names})
     code = compile(check.code, FILE, "exec", optimize=0)  # `python -O` would drop each assert
     try:
@@ -79,7 +80,7 @@ class _Watch:
 
     def __init__(self, answers: Names) -> None:
         self.error: Exception | None = None
-        self.seen = {f"{name} is": x for name, x in answers.items() if not inspect.isfunction(x)}
+        self.seen = {f"`{name}` is": x for name, x in answers.items() if not inspect.isfunction(x)}
         self.answers = {
             name: self._wrap(name, x) if inspect.isfunction(x) else x for name, x in answers.items()
         }
@@ -87,9 +88,9 @@ class _Watch:
     def _wrap(self, name: str, function: Callable[..., Any]) -> Callable[..., Any]:
         def watched(*arguments: Any, **options: Any) -> Any:
             try:
-                result = self.seen[f"{name} returned"] = function(*arguments, **options)
+                result = self.seen[f"`{name}` returned"] = function(*arguments, **options)
             except Exception as error:
-                error.add_note(f"Your {name} raised this when the self-check called it.")
+                error.add_note(f"Your `{name}` raised this when the self-check called it.")
                 own_frames = error.__traceback__ and error.__traceback__.tb_next
                 self.error = error.with_traceback(own_frames)
                 raise RuntimeError from None  # another, so that theirs gains no frames
@@ -113,7 +114,8 @@ def _advice(check: Check, error: Exception, seen: Names) -> Iterator[str]:
     else:
         yield "Not yet. The check cannot use an answer of this kind or shape."
         yield from (f"Your {what} {_kind(value)}." for what, value in seen.items())
-    yield f"Hint: {(hint or NO_HINT).rstrip('.')}" + ("" if str(hint).endswith("?") else ".")
+    hint = hint or NO_HINT
+    yield f"Hint: {hint}" if hint.endswith((".", "?", "!")) else f"Hint: {hint}."
 
 
 def _is_empty(value: Any) -> bool:
@@ -164,7 +166,7 @@ def _reused(check: Check, names: Names) -> Iterator[str]:
         if inspect.isfunction(names.get(name)) and names[name].__globals__ is names:
             relied_on += {*names[name].__code__.co_names} - {*relied_on, *check.names}
     taken = {name for name in taken & {*relied_on} if not inspect.ismodule(names.get(name))}
-    if clashes := ", ".join(sorted(taken)):
+    if clashes := ", ".join(f"`{name}`" for name in sorted(taken)):
         yield (
             f"Note: an answer cell gave a new value to the chapter's {clashes}, which can fail a "
             "right answer. Choose another name, and run the notebook again from the top."

@@ -87,7 +87,7 @@ def test_a_teachers_own_exercise_is_checked_by_the_wheel_and_refused_without_it(
 
     def python(*arguments):
         env = os.environ | {"PYTHONPATH": str(tmp_path / "installed")}
-        command = [sys.executable, "-O", *arguments]
+        command = [sys.executable, *arguments]
         done = subprocess.run(command, env=env, cwd=tmp_path, capture_output=True, text=True)
         return done.stdout + done.stderr
 

@@ -157,7 +157,9 @@ def complaint(cell, namespace):
 
 def says_only_a_hint(error, check):
     """Whether each line is one of the check's hints, or a word on the student's own value."""
-    own = rf"Your ({'|'.join(check.names)}) (is|returned) (None|text|NaN, [a-z ]+|an? [\w (),]+)\."
+    own = (
+        rf"Your `({'|'.join(check.names)})` (is|returned) (None|text|NaN, [a-z ]+|an? [\w (),]+)\."
+    )
     said = [line for line in str(error).splitlines() if not re.fullmatch(own, line)]
     hints = [f"Hint: {hint}".rstrip(".") for _, hint in check.hints()]
     hints.append(f"Hint: {self_check.NO_HINT}")
@@ -245,7 +247,7 @@ def test_an_answer_cell_has_stubs_for_what_the_check_needs_and_nothing_else(monk
         "def f(a):",
         '    raise NotImplementedError("first write f")',
     ]
-    with pytest.raises(AssertionError, match="First give x a value"):
+    with pytest.raises(AssertionError, match="First give `x` a value"):
         exec(f"{answer.source}\n{check.source}", {})
     exec(f"x = 42\ndef f(a): return 2 * a\n{check.source}", {})  # the check brings its own math
     assert capsys.readouterr().out == "Your answer passes the check.\n"

@@ -33,6 +33,8 @@ def explorer_page(built: Path) -> str:
     body = BeautifulSoup(built.read_text("utf-8"), "html.parser").select("article.bd-article")[0]
     _unlink(body)
     _fold_dropdowns(body)
+    for table in body.select("table"):
+        table["class"] = "docutils"  # the theme's class has no style here
     static = built.parents[1] / "_static"
 
     def read(*patterns: str) -> str:
