@@ -15,7 +15,7 @@ def test_it_loads_nothing_and_does_what_the_sites_does(built_site, chromium, tmp
         browser.visit(page, path)
         page.get_by_role("button", name="Set this up").nth(1).click()
         page.get_by_role("button", name="Show the answer").click()
-        return page.locator("#twna-explorer .ex-layout").text_content()
+        return page.locator("#twna-explorer .ex-layout").first.text_content()
 
     with browser.tab(chromium, color_scheme=theme) as page:
         on_site, requests, errors = play(page, built), [], []

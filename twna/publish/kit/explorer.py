@@ -1,13 +1,11 @@
 """The site's explorer as one file, which needs no other and no network."""
 
 import re
-from importlib.resources import files
 from pathlib import Path
-from string import Template
 
 from bs4 import BeautifulSoup, Tag
 
-from twna.publish.pages.page import _fold_dropdowns
+from twna.publish.pages.page import Page
 
 # The explorer's colours follow an attribute that the site's theme would set.
 THEME = """
@@ -19,8 +17,6 @@ dark.onchange();
 
 def _unlink(body: Tag) -> None:
     """With no other page to go to, a link says where in the book to look."""
-    for link in body.select("a.headerlink"):
-        link.decompose()
     for link in body.select("a.internal:not([href^='#'])"):
         chapter = re.search(r"notebooks/0?(\d+)_\w+\.html$", str(link["href"]))
         if chapter and "chapter" not in link.get_text():
@@ -32,7 +28,6 @@ def explorer_page(built: Path) -> str:
     """The HTML of `built`, the explorer's page in a site, with all that it loads inside."""
     body = BeautifulSoup(built.read_text("utf-8"), "html.parser").select("article.bd-article")[0]
     _unlink(body)
-    _fold_dropdowns(body)
     for table in body.select("table"):
         table["class"] = "docutils"  # the theme's class has no style here
     static = built.parents[1] / "_static"
@@ -42,10 +37,11 @@ def explorer_page(built: Path) -> str:
         return "\n".join(path.read_text("utf-8") for path in paths)
 
     script = (THEME + read("explorer*.js")).replace("</script", r"<\/script")
-    return Template((files("twna.publish.pages") / "page.html").read_text("utf-8")).substitute(
-        title="Explorer",
-        code_style="",
-        book_style=read("book.css", "explorer*.css"),
-        mathjax=read("mathjax/tex-svg-full.js"),
-        body=f"{body.decode_contents()}<script>{script}</script>",
-    )
+    parts = {
+        "title": "Explorer",
+        "code_style": "",
+        "book_style": read("book.css", "explorer*.css"),
+        "mathjax": read("mathjax/tex-svg-full.js"),
+    }
+    page = Page(f"{body.decode_contents()}<script>{script}</script>", parts)
+    return page.standing_alone(built.parent)
