@@ -3,6 +3,7 @@
 import secrets
 import sys
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
 
 from twna.publish import cli
@@ -11,9 +12,9 @@ from twna.publish.pages import browser
 from twna.publish.pages.downloads import EXECUTED
 from twna.publish.pages.site import STAMP, current_site
 from twna.publish.running.chapters import chapters, sources_for
+from twna.publish.running.folders import PAGES
 
-PACKAGES = ("pypdf", "nbgrader", "wheel")
-SOURCES = ("_config.yml", "_toc.yml", "book", "notebooks", "twna")
+PACKAGES = ("pypdf", "nbgrader", "sphinx_revealjs", "wheel")
 SEED_FILE = "seed.txt"
 GUESSABLE = 10**12  # below this, trying every seed against a problem set is within reach
 REBUILD = "run `make book` or `twna build`, with -f if you set parameters"
@@ -42,6 +43,8 @@ added or changed a file in either folder, `twna course` leaves both alone and as
 
 
 def _check_needs() -> None:
+    if not find_spec("twna.publish.kit.problems"):
+        raise ValueError("this is the students' edition of twna, which cannot make a course")
     if needs := browser.missing(*PACKAGES):
         raise ValueError(f"the course needs {' and '.join(needs)}")
     from twna.publish.kit.pdf import OLDEST_CHROMIUM
@@ -108,7 +111,7 @@ def make_course(book: Path, *, seed: int | None = None, out: Path | None = None)
     """Write the students' folder `out`, and the teacher's beside it. A failure changes neither."""
     site, sources = book / "_build" / "html", sources_for(book)
     students, teacher = destinations(
-        out or book / "_build" / "course", [site, *(sources / name for name in SOURCES)]
+        out or book / "_build" / "course", [site, *(sources / name for name in (*PAGES, "twna"))]
     )
     last = _last_seed(teacher.path)
     if seed is None:

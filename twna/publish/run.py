@@ -1,5 +1,6 @@
 """Running one chapter under a user's parameters."""
 
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
@@ -34,9 +35,11 @@ def results(
     """The page of an executed job, and the two files that show it in `folder`."""
     chapter = job.chapter
     merge_parameters(notebook, job.values)
-    references = References.read(chapter.root, beside={path.name for path in folder.glob("*")})
-    plain = reader_notebook(notebook, chapter.number, references)
-    shown = page(chapter, notebook, renderer)
+    with ThreadPoolExecutor(1) as thread:  # it only waits for Sphinx
+        rendering = thread.submit(page, chapter, notebook, renderer)
+        references = References.read(chapter.root, beside={path.name for path in folder.glob("*")})
+        plain = reader_notebook(notebook, chapter.number, references)
+        shown = rendering.result()
     return shown, {
         f"{chapter.name}.ipynb": notebook_text(plain).encode(),
         f"{chapter.name}.html": shown.standing_alone(folder).encode(),

@@ -12,6 +12,7 @@ import nbformat
 from twna.files.writing import made_folder, write_files
 from twna.publish.running.chapters import PACKAGE, is_book, source_root
 
+PAGES = ("book", "notebooks", "_config.yml", "_toc.yml")  # all that the site is made from
 CLUTTER = shutil.ignore_patterns(".*", "__pycache__", "_build", "_sources", "twna-runs")
 
 
@@ -40,10 +41,9 @@ def _copy_tree(source: Path, folder: Path) -> None:
 
 def copy_pages(root: Path, folder: Path) -> None:
     """Copy all that the site is made from into `folder`."""
-    for name in ("book", "notebooks"):
-        _copy_tree(root / name, folder / name)
-    for name in ("_config.yml", "_toc.yml"):
-        shutil.copyfile(root / name, folder / name)
+    for name in PAGES:
+        copy = _copy_tree if (root / name).is_dir() else shutil.copyfile
+        copy(root / name, folder / name)
 
 
 def _contents(path: Path) -> Iterator[bytes]:
@@ -58,7 +58,7 @@ def _contents(path: Path) -> Iterator[bytes]:
 
 def digest(root: Path) -> str:
     """A fingerprint of all that the site is made from, and of the module that runs it."""
-    paths = [root / name for name in ("book", "notebooks", "_config.yml", "_toc.yml")]
+    paths = [root / name for name in PAGES]
     total = hashlib.sha256()
     for path in (*paths, root / "twna" if is_book(root) else PACKAGE):
         for content in _contents(path):

@@ -88,6 +88,7 @@ def field_for(message: str, chapter: Chapter, given: Mapping[str, Any]) -> str |
         if (found := re.search(rf"(?<![\w.-]){name}(?![\w-]|\.\w)", message))
     }
     named, changed = sorted(place, key=place.__getitem__), [n for n in names if n in given]
+
     def quotes(name: str, before: str) -> bool:
         columns = values[name] if isinstance(values[name], list) else [values[name]]
         return any(f"{before} {c!r}" in message for c in columns)
