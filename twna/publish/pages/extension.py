@@ -41,6 +41,11 @@ def _configure(app: Sphinx, config: Config) -> None:
     register_plugin("sphinxcontrib.bibtex.style.referencing", "round_brackets", _RoundBrackets)
 
 
+def _skip_search(app: Sphinx) -> None:
+    if app.config.twna_single_page:
+        app.builder.search = False  # type: ignore[attr-defined]
+
+
 def _prepare_notebook(app: Sphinx, docname: str, source: list[str]) -> None:
     if str(app.env.doc2path(docname)).endswith(".ipynb"):
         notebook = json.loads(source[0])
@@ -111,6 +116,7 @@ def _write_downloads(app: Sphinx, error: Exception | None) -> None:
 def setup(app: Sphinx) -> dict[str, Any]:
     app.add_config_value("twna_single_page", False, "env")
     app.connect("config-inited", _configure, priority=100)
+    app.connect("builder-inited", _skip_search)
     app.connect("source-read", _prepare_notebook)
     app.connect("doctree-read", _finish_outputs, priority=100)
     app.connect("doctree-read", link_other_pages)

@@ -18,18 +18,20 @@ END = "\0status "
 WORKER = f"""
 import gc, json, sys
 
-gc.disable()  # nothing that is being loaded will be freed
+gc.disable()  # it runs between jobs, when nobody is waiting
 import twna.publish
-import jinja2, myst_nb.sphinx_ext, sphinx.builders.html, sphinx_design.extension
-import sphinx_exercise, sphinx_proof, sphinx.ext.autodoc
+import bs4, myst_nb.sphinx_ext, sphinx.application, sphinx_book_theme, sphinx_design.extension
+import sphinx_exercise, sphinx_proof, sphinx.ext.autodoc, sphinxcontrib.bibtex
 from jupyter_book.sphinx import build_sphinx
 
+for name in sphinx.application.builtin_extensions:
+    __import__(name)
 gc.freeze()
-gc.enable()
 for line in sys.stdin:
     failed = build_sphinx(**json.loads(line))
     sys.stderr.flush()
     print("\\n" + {END!r} + str(int(bool(failed))), flush=True)
+    gc.collect()
 """
 
 

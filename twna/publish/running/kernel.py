@@ -53,7 +53,8 @@ IPKernelApp.launch_instance()
 # What a kernel with time to spare loads. `twna` is left out, since its user may be editing it.
 LIBRARIES = """
 import joblib, matplotlib.backends.backend_agg, matplotlib.figure, pandas.io.formats.style
-import scipy.optimize, scipy.stats, tqdm, yaml
+import gc, scipy.optimize, scipy.stats, tqdm, yaml
+gc.freeze()
 """
 
 
