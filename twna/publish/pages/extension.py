@@ -52,7 +52,7 @@ def _prepare_notebook(app: Sphinx, docname: str, source: list[str]) -> None:
         if chapter := re.fullmatch(r"notebooks/(\d\d)_.*", docname):
             number_figures(notebook, int(chapter[1]))
             if not app.config.twna_single_page:
-                add_instructions(notebook, Path(docname).name, Path(app.srcdir))
+                add_instructions(notebook, Path(docname).name, Path(app.srcdir), app.env.found_docs)
         prepare_outputs(notebook)
         source[0] = json.dumps(notebook)
 

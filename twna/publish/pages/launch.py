@@ -1,6 +1,7 @@
 """How a reader of the static site runs a chapter again: a command, or Colab and Binder."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import quote
@@ -66,7 +67,7 @@ class Repository:
         write_text(site / ".binder" / "runtime.txt", "python-3.11\n")
 
 
-def add_instructions(notebook: Json, stem: str, root: Path) -> None:
+def add_instructions(notebook: Json, stem: str, root: Path, pages: Collection[str]) -> None:
     """Say, under the cell of parameters, how to run the chapter with others."""
     cells = notebook["cells"]
     at = next((i for i, cell in enumerate(cells) if "parameters" in tags(cell)), None)
@@ -86,7 +87,7 @@ def add_instructions(notebook: Json, stem: str, root: Path) -> None:
             f"[{service}]({url})" for service, url in repository.links(stem).items()
         )
         text += f" With nothing installed, open it in {links}."
-    if (root / "book" / "manual.md").is_file():
+    if "book/manual" in pages:
         text += " The [manual](../book/manual.md) says more."
     source = f":::{{div}} twna-rerun\n{text}\n:::"
     cells.insert(at + 1, {"cell_type": "markdown", "id": "rerun", "metadata": {}, "source": source})
