@@ -86,7 +86,6 @@ def test_a_chapter_says_so_if_python_skips_its_checks():
 
 
 def test_a_locked_page_leaves_the_last_run_whole(small_book, monkeypatch, capsys):
-    monkeypatch.setattr("twna.publish.run.page", lambda *_: "new")
     Path("out").mkdir()
     for name in ("first.ipynb", "first.html"):
         Path("out", name).write_text("old")

@@ -3,7 +3,6 @@
 import secrets
 import sys
 from collections.abc import Sequence
-from importlib.util import find_spec
 from pathlib import Path
 
 from twna.publish import cli
@@ -43,8 +42,6 @@ added or changed a file in either folder, `twna course` leaves both alone and as
 
 
 def _check_needs() -> None:
-    if not find_spec("twna.publish.kit.problems"):
-        raise ValueError("this is the students' edition of twna, which cannot make a course")
     if needs := browser.missing(*PACKAGES):
         raise ValueError(f"the course needs {' and '.join(needs)}")
     from twna.publish.kit.pdf import OLDEST_CHROMIUM
@@ -109,6 +106,8 @@ def _write_parts(site: Path, sources: Path, seed: int, students: Path, teacher: 
 
 def make_course(book: Path, *, seed: int | None = None, out: Path | None = None) -> None:
     """Write the students' folder `out`, and the teacher's beside it. A failure changes neither."""
+    if not (Path(__file__).parent / "kit" / "problems").is_dir():
+        raise ValueError("this is the students' edition of twna, which cannot make a course")
     site, sources = book / "_build" / "html", sources_for(book)
     students, teacher = destinations(
         out or book / "_build" / "course", [site, *(sources / name for name in (*PAGES, "twna"))]

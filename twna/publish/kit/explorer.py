@@ -41,7 +41,6 @@ def explorer_page(built: Path) -> str:
         "title": "Explorer",
         "code_style": "",
         "book_style": read("book.css", "explorer*.css"),
-        "mathjax": read("mathjax/tex-svg-full.js"),
     }
     page = Page(f"{body.decode_contents()}<script>{script}</script>", parts)
     return page.standing_alone(built.parent)

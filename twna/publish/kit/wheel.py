@@ -17,8 +17,8 @@ from wheel.wheelfile import WheelFile
 
 from twna.chapter.exercises import PACKED, checks_in
 from twna.publish.kit.student import SOLUTION, without_solutions
-from twna.publish.running.chapters import PACKAGE, chapters, is_book
-from twna.publish.running.folders import CLUTTER, notebook_text
+from twna.publish.running.chapters import chapters, module_of
+from twna.publish.running.folders import PAGES, files_in, notebook_text
 
 PROBLEMS = Path("publish", "kit", "problems")  # it computes the keys
 TAG = "py3-none-any"
@@ -37,7 +37,7 @@ def write_wheel(solved: Path, sources: Path, folder: Path) -> Path:
 
     Those are the chapters that the student notebooks are made from, so the two always agree.
     """
-    package = sources / "twna" if is_book(sources) else PACKAGE
+    package = module_of(sources)
     if not (package / "chapter" / "self_check.py").is_file():
         raise ValueError(
             f"the twna/ in {sources} is too old for student notebooks: make a new copy with "
@@ -47,7 +47,7 @@ def write_wheel(solved: Path, sources: Path, folder: Path) -> Path:
         chapter.number: {key: asdict(check) for key, check in checks_in(chapter.cells).items()}
         for chapter in chapters(solved).values()
     }
-    module = {path.relative_to(package): path for path in _files(package)}
+    module = {path.relative_to(package): path for path in files_in(package)}
     contents = {
         f"twna/{name.as_posix()}": path.read_bytes()
         for name, path in module.items()
@@ -67,15 +67,8 @@ def write_wheel(solved: Path, sources: Path, folder: Path) -> Path:
     return path
 
 
-def _files(folder: Path) -> Iterator[Path]:
-    names = [path.name for path in folder.iterdir()]
-    for name in sorted(set(names) - CLUTTER(folder, names)):
-        yield from _files(folder / name) if (folder / name).is_dir() else [folder / name]
-
-
 def _book(root: Path) -> Iterator[tuple[str, bytes]]:
-    settings = [root / name for name in ("_config.yml", "_toc.yml", "LICENSE")]
-    for path in [*settings, *_files(root / "book"), *_files(root / "notebooks")]:
+    for path in [path for top in (*PAGES, "LICENSE") for path in files_in(root / top)]:
         name, data = path.relative_to(root).as_posix(), path.read_bytes()
         if path.suffix == ".md" and SOLUTION.search(data.decode(errors="replace")):
             raise ValueError(f"{name} has a solution, which would leak: move it to a chapter")

@@ -22,7 +22,7 @@ from twna.publish.running.folders import copy_pages, write_notebook
 REFERENCES = "## References\n\n:::{bibliography}\n:::"
 
 
-def _embed_images(body: Tag, folder: Path) -> None:
+def embed_images(body: Tag, folder: Path) -> None:
     for image in body.select("img[src]"):
         if (path := folder / unquote(str(image["src"]))).is_file():
             data = base64.b64encode(path.read_bytes()).decode()
@@ -47,6 +47,19 @@ def _drop_dead_links(body: Tag, folder: Path) -> None:
             link.unwrap()
 
 
+def framed(body: str, *, title: str, code_style: str, book_style: str) -> str:
+    """A whole HTML file round `body`."""
+    template = Template((files("twna.publish.pages") / "page.html").read_text("utf-8"))
+    styles = {"code_style": code_style, "book_style": book_style}
+    return template.substitute(styles, title=html.escape(title), mathjax=mathjax(), body=body)
+
+
+def mathjax() -> str:
+    """The build that draws with paths and has every package, so that it fetches nothing."""
+    script = files("sphinx-mathjax-offline") / "static" / "mathjax" / "tex-svg-full.js"
+    return script.read_text("utf-8")
+
+
 @dataclass(frozen=True)
 class Page:
     """A chapter's text as the site would hold it, with its figures inside, and what shows it."""
@@ -61,8 +74,7 @@ class Page:
             link.decompose()
         _fold_dropdowns(body)
         _drop_dead_links(body, folder)
-        template = Template((files("twna.publish.pages") / "page.html").read_text("utf-8"))
-        return template.substitute(self.parts, body=body.decode())
+        return framed(body.decode(), **self.parts)
 
 
 def page(chapter: Chapter, notebook: nbformat.NotebookNode, renderer: Renderer) -> Page:
@@ -77,12 +89,10 @@ def page(chapter: Chapter, notebook: nbformat.NotebookNode, renderer: Renderer) 
         renderer.render(staged, site, page=f"notebooks/{chapter.path.stem}")
         rendered, static = site / "notebooks" / f"{chapter.path.stem}.html", site / "_static"
         body = BeautifulSoup(rendered.read_text("utf-8"), "html.parser").select("div.body")[0]
-        _embed_images(body, rendered.parent)
+        embed_images(body, rendered.parent)
         parts = {
-            "title": html.escape(chapter.title),
+            "title": chapter.title,
             "code_style": (static / "pygments.css").read_text("utf-8"),
             "book_style": (static / "book.css").read_text("utf-8"),
-            # This build of MathJax draws with paths and has every package, so it fetches nothing.
-            "mathjax": (static / "mathjax" / "tex-svg-full.js").read_text("utf-8"),
         }
         return Page(body.decode_contents(), parts)

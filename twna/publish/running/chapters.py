@@ -24,6 +24,11 @@ def is_book(folder: Path) -> bool:
     return (folder / "_toc.yml").is_file() and (folder / "twna" / "__init__.py").is_file()
 
 
+def module_of(root: Path) -> Path:
+    """The `twna/` that runs the chapters of the book at `root`."""
+    return root / "twna" if is_book(root) else PACKAGE
+
+
 def nearest_book() -> Path | None:
     """The checkout or copy that the user stands in, if any."""
     return next(filter(is_book, [Path.cwd(), *Path.cwd().parents]), None)

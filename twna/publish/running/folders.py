@@ -10,7 +10,7 @@ from pathlib import Path
 import nbformat
 
 from twna.files.writing import made_folder, write_files
-from twna.publish.running.chapters import PACKAGE, is_book, source_root
+from twna.publish.running.chapters import PACKAGE, module_of, source_root
 
 PAGES = ("book", "notebooks", "_config.yml", "_toc.yml")  # all that the site is made from
 CLUTTER = shutil.ignore_patterns(".*", "__pycache__", "_build", "_sources", "twna-runs")
@@ -30,39 +30,35 @@ def scratch_folder(parent: Path) -> Iterator[Path]:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def _copy_tree(source: Path, folder: Path) -> None:
+def files_in(path: Path) -> Iterator[Path]:
+    """The file at `path`, or else every file beneath it that is not clutter, in order."""
+    if not path.is_dir():
+        yield path
+        return
+    names = [child.name for child in path.iterdir()]
+    for name in sorted(set(names) - CLUTTER(path, names)):
+        yield from files_in(path / name)
+
+
+def _copy(source: Path, target: Path) -> None:
     """Copy contents only. `copytree` would give each folder the installation's permissions."""
-    folder.mkdir(parents=True)
-    names = [path.name for path in source.iterdir()]
-    for name in set(names) - CLUTTER(source, names):
-        copy = _copy_tree if (source / name).is_dir() else shutil.copyfile
-        copy(source / name, folder / name)
+    for path in files_in(source):
+        (copy := target / path.relative_to(source)).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(path, copy)
 
 
 def copy_pages(root: Path, folder: Path) -> None:
     """Copy all that the site is made from into `folder`."""
     for name in PAGES:
-        copy = _copy_tree if (root / name).is_dir() else shutil.copyfile
-        copy(root / name, folder / name)
-
-
-def _contents(path: Path) -> Iterator[bytes]:
-    yield path.name.encode(errors="replace")
-    if path.is_dir():
-        names = [child.name for child in path.iterdir()]
-        for name in sorted(set(names) - CLUTTER(path, names)):
-            yield from _contents(path / name)
-    else:
-        yield path.read_bytes()
+        _copy(root / name, folder / name)
 
 
 def digest(root: Path) -> str:
     """A fingerprint of all that the site is made from, and of the module that runs it."""
-    paths = [root / name for name in PAGES]
     total = hashlib.sha256()
-    for path in (*paths, root / "twna" if is_book(root) else PACKAGE):
-        for content in _contents(path):
-            total.update(content)
+    for top in (*(root / name for name in PAGES), module_of(root)):
+        for path in files_in(top):
+            total.update(bytes(path.relative_to(top)) + path.read_bytes())
     return total.hexdigest()
 
 
@@ -78,7 +74,7 @@ def copy_book(folder: Path) -> None:
     with made_folder(folder), scratch_folder(folder) as draft:
         copy_pages(root, draft)
         shutil.copyfile(root / "LICENSE", draft / "LICENSE")
-        _copy_tree(PACKAGE, draft / "twna")
+        _copy(PACKAGE, draft / "twna")
         for path in list(draft.iterdir()):
             path.rename(folder / path.name)
 

@@ -2,8 +2,6 @@
 
 import html
 from collections.abc import Iterator
-from importlib.resources import files
-from string import Template
 from typing import Any
 
 from markdown_it import MarkdownIt
@@ -15,6 +13,7 @@ from pygments.lexers import PythonLexer
 from twna.publish.kit.problems.notebook import rubric, terms
 from twna.publish.kit.problems.sheet import Given, Judgement, Question, Sheet, Text
 from twna.publish.kit.problems.wording import number, table
+from twna.publish.pages.page import framed
 
 STYLE = """
 th, td { padding: 0.25rem 0.6rem; border-bottom: 1px solid var(--pst-color-border); }
@@ -75,11 +74,9 @@ def _body(sheet: Sheet) -> Iterator[str]:
 
 
 def key_page(sheet: Sheet) -> str:
-    mathjax = files("sphinx-mathjax-offline") / "static" / "mathjax" / "tex-svg-full.js"
-    return Template((files("twna.publish.pages") / "page.html").read_text("utf-8")).substitute(
+    return framed(
+        "\n".join(_body(sheet)),
         title=f"Key to {sheet.name}",
         code_style=HtmlFormatter().get_style_defs(".highlight"),
         book_style=STYLE,
-        mathjax=mathjax.read_text("utf-8"),
-        body="\n".join(_body(sheet)),
     )

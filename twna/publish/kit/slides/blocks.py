@@ -1,15 +1,14 @@
 """A built page as a flat list of the blocks that a slide or its notes may show."""
 
-import base64
 import html
-import mimetypes
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from urllib.parse import unquote
 
 from bs4 import BeautifulSoup, Tag
+
+from twna.publish.pages.page import embed_images
 
 LEFT_OUT = (
     ".solution, .tag_solution, .tag_self-check, .twna-audit, .twna-rerun, .cell_input, "
@@ -56,13 +55,11 @@ def read_blocks(file: Path) -> list[Block]:
         tag.extract()
     for link in article.find_all("a"):
         link.unwrap()
+    embed_images(article, file.parent)
     for image in article.find_all("img"):
         source = str(image.get("src", ""))
         if not source.startswith("data:"):
-            if not (path := file.parent / unquote(source)).is_file():
-                raise ValueError(f"{file.name} shows the image {source}, which is not in the site")
-            data = base64.b64encode(path.read_bytes()).decode()
-            source = f"data:{mimetypes.guess_type(path)[0]};base64,{data}"
+            raise ValueError(f"{file.name} shows the image {source}, which is not in the site")
         image.attrs = {"src": source, "alt": str(image.get("alt", ""))}
     return list(_blocks(article))
 
