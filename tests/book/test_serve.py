@@ -159,8 +159,38 @@ def test_an_analyst_gets_from_a_workbook_to_a_list_and_on_to_estimates(server, c
         field(page, "outcome").select_option("Später")
         assert press_run(page).startswith("Done")
         found = pd.read_csv(download(page, "estimates.csv", tmp_path), index_col="group")
+        people[:450].to_csv(results)
+        press_run(page)
+        assert "back.csv has changed or moved" in complaint(page, "results")
     means = people.groupby(["arm", "Region"])["Später"].mean()
     np.testing.assert_allclose(found["estimate"][regions], (means[1] - means[0])[regions])
+
+
+def test_a_sheet_is_never_guessed_and_a_folded_option_shows(server, chromium, tmp_path):
+    rows = pd.DataFrame({"group": "a", "arm": [0, 1] * 10, "outcome": np.arange(20) % 3})
+    with pd.ExcelWriter(book := tmp_path / "two.xlsx") as sheets:
+        rows.to_excel(sheets, sheet_name="draft", index=False)
+        rows.assign(outcome=rows.outcome + 10 * rows.arm).to_excel(sheets, sheet_name="final #2")
+    with server.tab(chromium, "20_analyse_experiment") as page:
+        field(page, "results").set_input_files(book)
+        field(page, "target").fill("a: 1")
+        press_run(page)
+        assert complaint(page, "target").endswith("Did you mean {a: 1}?")
+        field(page, "target").fill("{a: 1}")
+        press_run(page)
+        assert "several sheets that could be meant" in complaint(page, "results")
+        field(page, "The sheet for results").select_option("final #2")
+        field(page, "results").set_input_files(book)
+        page.get_by_text("More options", exact=True).click()
+        field(page, "missing").fill("-99, -88")
+        press_run(page)
+        assert "in brackets" in complaint(page, "missing")
+        field(page, "missing").fill("[-99, -88]")
+        assert press_run(page).startswith("Done")
+        found = pd.read_csv(download(page, "estimates.csv", tmp_path))
+        assert found["estimate"][0] == pytest.approx(10.1)
+        page.reload()
+        page.get_by_text("More options (set: missing)").wait_for()
 
 
 def test_a_file_that_was_refused_is_not_left_out_in_silence(server, chromium, tmp_path):

@@ -1,5 +1,6 @@
 """What the two practice chapters' reports share: inputs, warnings, files and tables by group."""
 
+import re
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -25,6 +26,10 @@ def keep_warnings_for_the_text() -> None:
 
 def coded(name: str, source: Any, missing: Any, values: Any, count: Any, mean: Any, sd: Any) -> Any:
     """`source` under the parameters that say how it is written."""
+    if isinstance(missing, str) and re.fullmatch(r"(-?[\d.]+[,; ]+)+-?[\d.]+", missing.strip()):
+        raise ValueError(
+            f"missing must list its codes in brackets, as in [-99, -88], not {missing!r}"
+        )
     how = {"missing": by_label("missing", missing), "values": by_label("values", values)}
     how |= {"count": count, "mean": mean, "sd": sd}
     if all(value is None for value in how.values()):

@@ -157,11 +157,11 @@ def find_file(source: Any, role: str) -> tuple[Path, str | None]:
     if not isinstance(source, str | os.PathLike):
         raise ValueError(f"{role} must be a DataFrame or a file's path, not {literal(source)}")
     text = os.path.expanduser(source)
-    book, _, sheet = text.rpartition("#")
     if os.path.isfile(text):
         return Path(text), None
-    if os.path.isfile(book):
-        return Path(book), sheet
+    for at in reversed(range(len(text))):  # either name may have a # of its own
+        if text[at] == "#" and os.path.isfile(text[:at]):
+            return Path(text[:at]), text[at + 1 :]
     problem = "is a folder, not a file" if os.path.isdir(text) else "does not exist"
     raise ValueError(f"the {role} file {text!r} {problem}")
 

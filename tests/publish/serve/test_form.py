@@ -137,3 +137,8 @@ def test_the_planners_own_messages_reach_the_right_field(changes, field, tmp_pat
     with pytest.raises(ValueError) as refused:
         twna.plan(**given)
     assert form.field_for(in_parameters(str(refused.value)), PLAN, given) == field, refused.value
+
+
+def test_a_message_about_a_sheet_goes_to_the_field_that_has_it():
+    given = {"pilot": "a.xlsx#Pilot", "target": "a.xlsx#Mix"}
+    assert form.field_for("a.xlsx, sheet 'Mix' needs two columns", PLAN, given) == "target"

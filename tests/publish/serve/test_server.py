@@ -179,6 +179,9 @@ def test_hanging_up_ends_the_kernel_but_keeps_a_list_that_was_drawn(server):
     wait_until(lambda: not alive(kernel))
     assert (folder / "results" / "assignment.csv").read_text() == "list c"
     assert server.get(RUNS)["runs"][0]["finished"] is False
+    assert (
+        "same list" not in server.run("work", note="list c")["run"]["note"]
+    )  # nobody saw that one
 
 
 def test_killed_kernels_and_renderers_leave_the_server_usable(server):

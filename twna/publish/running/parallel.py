@@ -4,9 +4,11 @@ import sys
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from contextlib import closing
 from dataclasses import dataclass
 
 from joblib import cpu_count
+from jupyter_core.utils import ensure_event_loop
 from nbformat import NotebookNode
 from tqdm import tqdm
 
@@ -60,7 +62,8 @@ def longest_first(jobs: Sequence[Job], seconds: Mapping[str, float]) -> list[Job
 
 def _timed(job: Job) -> Done:
     start = time.monotonic()
-    return Done(job, execute(job), time.monotonic() - start)
+    with closing(ensure_event_loop()):  # Jupyter would leave one open in each thread
+        return Done(job, execute(job), time.monotonic() - start)
 
 
 def _together(jobs: Sequence[Job], meter: _Meter) -> Iterator[Done]:

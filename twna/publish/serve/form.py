@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from twna.chapter.yaml_values import is_collection
 from twna.publish.running.chapters import Chapter
 from twna.publish.running.values import Values, typed
 
@@ -94,7 +95,9 @@ def field_for(message: str, chapter: Chapter, given: Mapping[str, Any]) -> str |
         return any(f"{before} {c!r}" in message for c in columns)
 
     def has_file(name: str) -> bool:
-        return takes_file(chapter, name) and str(values[name]).partition("#")[0] in message
+        file, _, sheet = str(values[name]).partition("#")
+        other_sheet = sheet and ", sheet " in message and f", sheet {sheet!r}" not in message
+        return takes_file(chapter, name) and file in message and not other_sheet
 
     guesses = [
         [name for name in names if quotes(name, "no column")],
@@ -107,3 +110,12 @@ def field_for(message: str, chapter: Chapter, given: Mapping[str, Any]) -> str |
         changed if len(changed) == 1 else [],
     ]
     return next((guess[0] for guess in guesses if guess), None)
+
+
+def spelling_hint(entry: Any) -> str:
+    """For a refused entry that looks like a list or a mapping with its brackets left out."""
+    if not isinstance(entry, str) or is_collection(entry := entry.strip()) or len(entry) > 200:
+        return ""
+    if re.search(r"\S: \S", entry):
+        return f" Did you mean {{{entry}}}?"
+    return f" Did you mean [{entry}]?" if ", " in entry or entry.count(",") > 1 else ""

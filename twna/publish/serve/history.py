@@ -36,6 +36,10 @@ class Run:
         paths = [path for path in self.results.glob("[!.]*") if self.holds(path)]
         return sorted(path.name for path in paths)
 
+    @property
+    def finished(self) -> bool:
+        return (self.folder / RECORD).is_file()
+
     def holds(self, path: Path) -> bool:
         return path.is_file() and path.resolve().is_relative_to(self.folder.resolve())
 
@@ -52,7 +56,7 @@ class Run:
             "time": self.folder.stat().st_mtime,
             "folder": str(self.folder),
             "files": self.files,
-            "finished": (self.folder / RECORD).is_file(),
+            "finished": self.finished,
         }
 
     def discard_if_empty(self) -> None:
@@ -95,14 +99,14 @@ class History:
         return Run(folder)
 
     def note_on_list(self, run: Run) -> str:
-        """How a run's assignment list stands to those drawn before it."""
-        lists = [r for r in self.runs() if r.number < run.number and LIST in r.files]
-        if LIST not in run.files or not lists:
+        """How a run's assignment list stands to the last one that the reader was given."""
+        earlier = (r for r in self.runs() if r.number < run.number and r.finished)
+        last = next((r for r in earlier if LIST in r.files), None)
+        if not last or LIST not in run.files:
             return ""
-        same = [r for r in lists if filecmp.cmp(r.results / LIST, run.results / LIST, False)]
-        if lists[0] in same:
-            return f"This is the same list as run {lists[0].number} drew."
+        if filecmp.cmp(last.results / LIST, run.results / LIST, shallow=False):
+            return f"This is the same list as run {last.number} drew."
         return (
-            f"This list differs from that of run {lists[0].number}, which is kept under Earlier "
-            "runs. If that list is already in use, go on using it."
+            f"This list differs from that of run {last.number}, which is kept under Earlier runs. "
+            "If both are for the same wave of one experiment, keep to the one that is in use."
         )

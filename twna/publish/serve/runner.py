@@ -15,7 +15,7 @@ from twna.publish.run import job_for, results
 from twna.publish.running.execution import ChapterError, Crash, Job, execute
 from twna.publish.running.kernel import Kernel
 from twna.publish.running.values import file_text
-from twna.publish.serve.form import FIXED, field_for
+from twna.publish.serve.form import FIXED, field_for, spelling_hint
 from twna.publish.serve.history import RECORD, History, Run
 from twna.publish.serve.submission import PARAMETERS, RESULTS, Refusal, Submission
 
@@ -90,8 +90,12 @@ class Runner:
             write_files(run.folder, {RECORD: json.dumps(record | {"body": page.body}).encode()})
         except ChapterError as error:
             message = str(error).removeprefix(f"{job.chapter.name}: ")
+            if isinstance(error, Crash):
+                raise Refusal(message) from error
             about = field_for(message, job.chapter, submission.values)
-            raise Refusal(message, None if isinstance(error, Crash) else about) from error
+            if hint := spelling_hint(submission.entries.get(about or "")):
+                message = f"{message.rstrip('.')}.{hint}"
+            raise Refusal(message, about) from error
         finally:
             if job.kernel:
                 job.kernel.close()

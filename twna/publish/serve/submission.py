@@ -128,5 +128,5 @@ def _leads_out(text: str) -> bool:
 
 def _exists(text: str) -> bool:
     """A label such as "~5" is no path. One with ".." may be, from a folder not yet made."""
-    paths = map(os.path.expanduser, (text, text.rpartition("#")[0]))
+    paths = map(os.path.expanduser, (text, text.partition("#")[0]))
     return ".." in PureWindowsPath(text).parts or any(map(os.path.isfile, paths))

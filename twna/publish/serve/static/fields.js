@@ -1,6 +1,6 @@
 // One class for each kind of field. Its `entry` is what the server is sent, and sends back.
 
-import { askJson, button, element } from "./parts.js";
+import { Refusal, askJson, button, element, fingerprint } from "./parts.js";
 
 class Field {
   /** `form` has the other `fields`, the server's `limits`, and `changed()` to tell it of an edit. */
@@ -116,6 +116,7 @@ class File extends Field {
   async send(file) {
     const turn = ++this.turn;
     const { largest, too_large } = this.form.limits;
+    const { name: before, sheet } = this.picked ?? {};
     Object.assign(this, { picked: null, sheets: [], failed: "" });
     this.complain();
     this.chosen.replaceChildren(`Reading ${file.name}…`);
@@ -123,7 +124,9 @@ class File extends Field {
       if (file.size > largest) throw new Error(too_large.replace("{}", () => file.name));
       const address = `/twna/uploads?${new URLSearchParams({ name: file.name })}`;
       const sent = await askJson(address, { method: "POST", body: file });
-      if (turn === this.turn) this.picked = { ...sent, sheet: "" };
+      const original = { file, was: await fingerprint(file) };
+      if (turn !== this.turn) return;
+      this.picked = { ...sent, original, sheet: sent.name === before ? sheet : "" };
     } catch (error) {
       // Running without the file would quietly use the chapter's example.
       if (turn === this.turn) this.complain((this.failed = error.message));
@@ -132,6 +135,15 @@ class File extends Field {
     this.input.value = ""; // so that the same file can be picked again, once it has been mended
     this.draw();
     await this.look();
+  }
+
+  /** Refuse a run that would lack the file, or use a copy that is out of date. */
+  async check() {
+    await this.pending;
+    const { original, name } = this.picked ?? {};
+    const stale = original && (await fingerprint(original.file).catch(() => "")) !== original.was;
+    const error = stale ? `${name} has changed or moved since you picked it: pick it again` : this.failed;
+    if (error) throw new Refusal({ error, field: this.name });
   }
 
   /** Find the file's sheets and columns. */
@@ -145,16 +157,18 @@ class File extends Field {
     if (picked !== this.picked) return;
     this.sheets = found.sheets;
     this.complain(found.error);
-    if (this.sheets.length > 1 && !picked.sheet) {
-      const named = this.sheets.find(([name]) => name.trim().toLowerCase() === this.name);
-      picked.sheet = (named ?? this.sheets.find(([, names]) => names.length > 1) ?? [""])[0];
+    const names = this.sheets.map(([name]) => name);
+    if (names.length && !names.includes(picked.sheet)) {
+      // With none named, the chapter takes the only sheet that fits, or refuses to guess.
+      const named = names.length > 1 && names.find((n) => n.trim().toLowerCase() === this.name);
+      picked.sheet = named || "";
     }
     this.draw();
   }
 
   get columns() {
-    const sheet = this.sheets.find(([name]) => name === this.picked?.sheet) ?? this.sheets[0];
-    return sheet?.[1];
+    const meant = this.sheets.filter(([name]) => !this.picked.sheet || name === this.picked.sheet);
+    return [...new Set(meant.flatMap(([, columns]) => columns))];
   }
 
   draw() {
@@ -171,14 +185,15 @@ class File extends Field {
       this.picked.sheet = target.value;
       this.form.columnsChanged();
     };
-    const sheets = this.sheets.map(([name]) => [name, `Sheet: ${name}`]);
+    const sheets = [["", "Choose a sheet…"], ...this.sheets.map(([n]) => [n, `Sheet: ${n}`])];
     const own = { id: `${this.id}-sheet`, "aria-label": `The sheet for ${this.name}`, onchange };
     this.text.hidden = Boolean(this.picked);
     this.input.classList.toggle("twna-filled", Boolean(name));
     this.chosen.replaceChildren(
       ...[
         name && element("b", {}, name),
-        sheets.length > 1 && this.menu(sheets, this.picked.sheet, { ...own, name: "" }),
+        this.picked && !this.picked.original && "(the earlier run’s copy)",
+        sheets.length > 2 && this.menu(sheets, this.picked.sheet, { ...own, name: "" }),
         name && button("Remove", remove, { "aria-label": `Remove the file for ${this.name}` }),
       ].filter(Boolean),
     );

@@ -30,11 +30,12 @@ const status = element("p", { className: "twna-status", role: "status" });
 const outcome = element("div", { className: "twna-result" });
 const runs = element("ul", { className: "twna-runs" });
 const past = Object.assign(fold("Earlier runs", runs), { hidden: true });
+const more = fold("More options", ...rows(true));
 const form = element(
   "form",
   { className: "twna-form", noValidate: true, "aria-label": "Parameters of this chapter" },
   ...rows(false),
-  rows(true).length > 0 && fold("More options", ...rows(true)),
+  rows(true).length > 0 && more,
   element("div", { className: "twna-actions" }, run, cancel, reset, bar, step),
   status,
   outcome,
@@ -48,13 +49,22 @@ function say(text, isError = false) {
   status.classList.toggle("twna-error", isError);
 }
 
+/** A folded option that is in force must not be out of sight. */
+function nameFolded() {
+  const set = fields.filter((f) => f.spec.folded && String(f.entry ?? f.spec.value) !== f.spec.value);
+  const names = set.map((field) => field.name).join(", ");
+  more.firstChild.textContent = names ? `More options (set: ${names})` : "More options";
+}
+
 function changed() {
+  nameFolded();
   edited = true;
   if (!running) say(`${still()} Press Run to use your changes.`);
 }
 
 function columnsChanged() {
   for (const field of fields) field.refresh?.();
+  nameFolded();
 }
 
 function fill(entries) {
@@ -67,8 +77,8 @@ function fill(entries) {
 }
 
 /** The address names the run, so that reloading shows it again. */
-function remember() {
-  history.replaceState(null, "", location.pathname + (shown ? `?run=${shown.number}` : ""));
+function remember(hash = "") {
+  history.replaceState(null, "", location.pathname + (shown ? `?run=${shown.number}` : "") + hash);
 }
 
 async function show(finished) {
@@ -121,9 +131,7 @@ function busy(controller) {
 }
 
 async function execute(signal) {
-  await Promise.all(fields.map((field) => field.pending));
-  const unread = fields.find((field) => field.failed);
-  if (unread) throw new Refusal({ error: unread.failed, field: unread.name });
+  for (const field of fields) await field.check?.();
   edited = false;
   const body = JSON.stringify(Object.fromEntries(fields.map((f) => [f.name, f.entry])));
   const headers = { "Content-Type": "application/json" };
@@ -161,9 +169,8 @@ form.onsubmit = (event) => {
   if (!running) form.finished = submit();
 };
 form.oninput = changed;
-form.onkeydown = (event) => {
-  if (event.key === "Escape") running?.abort();
-};
+addEventListener("keydown", (event) => event.key === "Escape" && running?.abort());
+addEventListener("popstate", () => remember(location.hash));
 past.ontoggle = () => past.open && listRuns();
 shared.fields.encoding?.row.addEventListener("change", () => {
   for (const field of fields) if (field.picked) field.wait(field.look());

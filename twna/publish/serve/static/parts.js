@@ -44,3 +44,8 @@ export async function* lines(response) {
     yield* found.map((line) => JSON.parse(line));
   }
 }
+
+/** A browser either refuses to read a picked file that has since changed, or reads it as it is. */
+export async function fingerprint(file) {
+  return new Uint8Array(await crypto.subtle.digest("SHA-256", await file.arrayBuffer())).join();
+}

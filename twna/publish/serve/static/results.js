@@ -31,6 +31,7 @@ export function result(run, address) {
     element("p", {}, element("b", {}, "Download")),
     downloads(run, address),
     element("p", {}, kept, element("code", {}, run.folder), "."),
+    hasFiles && element("p", {}, "The notebook and the parameter file need your files beside them."),
     element("p", {}, `The same run from a terminal${where}:`),
     element("pre", { className: "twna-command" }, run.command),
   ].filter(Boolean);
