@@ -14,15 +14,16 @@ from twna.publish.kit.problems.wording import number, percent
 KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 WRITE = "Double-click the answer cell below to write. The points are for:"
 HOW = """\
-**How to work.** The set has {points} points, and should take about two hours. No problem needs \
-the answer to an earlier one, so a gap or a slip need not cost you twice.
+**How to work.** The set has {points} points, and should take about two hours. Only the last \
+problem draws on earlier answers, so a gap or a slip need not cost you twice.
 
 - Run the cells from the top. Where one says `YOUR CODE HERE`, put your answer in place of the \
 line that begins with `raise`. Use the name that the cell asks for, and leave the given values \
 as they are.
 - *With a pencil*, keep four significant figures as you work, and type in at least three: each \
 must be within {pencil} of the right value. *With code*, do not round: the limit is {code}.
-- Write 5% as 0.05. Do not round a size to a whole number, unless the problem says so.
+- Write 5% as 0.05. Do not round a size to a whole number, unless the problem says so. \
+The module's plans are in whole numbers, and may be too far off to pass.
 - The cell under an answer checks only its form. Whether it is right is marked after you hand in.
 - To finish, restart the kernel and run every cell; if the run stops at a gap, go on from the \
 next problem. Hand in `{name}.ipynb`, under that name."""
