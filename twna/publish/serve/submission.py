@@ -123,7 +123,8 @@ def _texts(name: str, value: Any) -> Iterator[str]:
 
 def _leads_out(text: str) -> bool:
     path = PureWindowsPath(text)  # which knows both kinds of slash
-    return bool(path.root or path.drive) or text.startswith("~") or ".." in path.parts
+    has_drive = path.drive and text[2:3] != " "  # "a: 1" is a mapping that lacks its braces
+    return bool(path.root or has_drive) or text.startswith("~") or ".." in path.parts
 
 
 def _exists(text: str) -> bool:
