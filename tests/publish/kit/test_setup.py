@@ -120,14 +120,20 @@ def test_the_five_lines_name_only_files_that_are_there(edited):
     [
         ("book/aside.md", ":::{solution} mine\n42\n:::", "book/aside.md has a solution"),
         ("notebooks/spare.ipynb", "not a notebook", "notebooks/spare.ipynb: "),
-        ("twna/chapter/self_check.py", None, "too old for student notebooks"),
     ],
 )
 def test_a_copy_that_would_leak_or_not_work_is_refused(edited, file, text, message):
-    (edited / file).write_text(text) if text else (edited / file).unlink()
+    (edited / file).write_text(text)
     with pytest.raises(ValueError, match=message):
         write_setup(edited / "site", edited, edited / "students")
     assert not list((edited / "students").iterdir())
+
+
+def test_a_copy_from_before_the_self_checks_gets_the_installed_module(edited, capsys):
+    (edited / "twna/chapter/self_check.py").unlink()
+    with WheelFile(write_wheel(edited / "site" / EXECUTED, edited, edited / "students")) as wheel:
+        assert "twna/chapter/self_check.py" in wheel.namelist()
+    assert "the installed module" in capsys.readouterr().out
 
 
 def test_the_pins_are_what_students_need_and_bind_only_where_they_can_be_met():

@@ -17,7 +17,7 @@ from wheel.wheelfile import WheelFile
 
 from twna.chapter.exercises import PACKED, checks_in
 from twna.publish.kit.student import SOLUTION, without_solutions
-from twna.publish.running.chapters import chapters, module_of
+from twna.publish.running.chapters import PACKAGE, chapters, module_of
 from twna.publish.running.folders import PAGES, files_in, notebook_text
 
 PROBLEMS = Path("publish", "kit", "problems")  # it computes the keys
@@ -39,10 +39,8 @@ def write_wheel(solved: Path, sources: Path, folder: Path) -> Path:
     """
     package = module_of(sources)
     if not (package / "chapter" / "self_check.py").is_file():
-        raise ValueError(
-            f"the twna/ in {sources} is too old for student notebooks: make a new copy with "
-            "`twna copy`, and move your chapters into it"
-        )
+        print(f"The twna/ in {sources} has no self-checks, so the wheel has the installed module")
+        package = PACKAGE
     checks = {
         chapter.number: {key: asdict(check) for key, check in checks_in(chapter.cells).items()}
         for chapter in chapters(solved).values()

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from twna.publish.pages.downloads import EXECUTED, write_downloads
 from twna.publish.pages.launch import Repository
 from twna.publish.pages.presentation import merge_parameters
 from twna.publish.pages.render import render
@@ -68,6 +69,8 @@ def build(root: Path, folder: Path, values: Mapping[str, Values] | None = None) 
         _execute(root, values or {}, staged / "notebooks", output / "seconds.json")
         print("Rendering the pages", flush=True)
         render(root, staged, html)
+        if not (html / EXECUTED).is_dir():  # a copy from the first release has an older extension
+            write_downloads(staged, html)
         if LEDGER in chapters(root):
             for place in (html, html / "notebooks"):
                 shutil.copyfile(staged / "notebooks" / "ledger.csv", place / "ledger.csv")
