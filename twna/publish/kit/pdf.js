@@ -8,7 +8,7 @@ const solutions = [];
 
 // What the book says of buttons and folds is not true of paper.
 const REWORDED = [
-  [/, which you can download with the button at the top of its page/g, ""],
+  [/ Or download the chapter as a notebook, with the button at the top\./g, ""],
   [/\bclosed box/g, "box"],
   [/\bthe fold below/g, "the box below"],
   [/\bwithout opening these boxes/g, "without reading these boxes"],
