@@ -108,6 +108,20 @@ def test_cancel_and_a_closed_tab_each_end_the_run(server, chromium):
     assert server.run("regret", seed="-1")["field"] == "seed"
 
 
+def test_back_keeps_the_address_true_and_escape_cancels_from_anywhere(server, chromium):
+    with server.tab(chromium, "01_two_groups") as page:
+        press_run(page)
+        page.evaluate("location.hash = 'exercises'")
+        assert press_run(page).endswith("run 2.")
+        page.go_back()  # to the entry that named run 1
+        page.wait_for_function("location.search === '?run=2'")
+        field(page, "replications").fill("1000000")
+        page.get_by_role("button", name="Run", exact=True).click()
+        page.locator("article h1").click()
+        said = press_run(page, lambda: page.keyboard.press("Escape"))
+        assert said == "Cancelled. The page still shows run 2."
+
+
 def test_an_analyst_gets_from_a_workbook_to_a_list_and_on_to_estimates(server, chromium, tmp_path):
     rng, regions = np.random.default_rng(0), ["Nord", "Süd", "<img src=x onerror=alert(1)>"]
     pilot = pd.DataFrame({"Region": regions * 40, "Offer": ["new", "usual"] * 60})
